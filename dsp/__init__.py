@@ -1,0 +1,3 @@
+"""Signal code: arrays in, arrays out. No files, sockets or clocks."""
+
+__all__: list[str] = []

@@ -1,0 +1,17 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from tools.evaluation.data import DATA
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings."""
+    if not DATA.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no public recordings: set S1MON_DATA")
+    return DATA

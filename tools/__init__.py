@@ -1,0 +1,1 @@
+"""Set-up, evaluation and training. Not installed."""

@@ -1,0 +1,1 @@
+"""Evaluations on public recordings; run one with `tools/evaluate NAME`."""
