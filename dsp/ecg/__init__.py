@@ -1,0 +1,6 @@
+"""Live detection of R waves in one ECG lead."""
+
+from dsp.ecg.detector import RWaveDetector
+from dsp.ecg.results import EcgQuality, RWaves
+
+__all__ = ["EcgQuality", "RWaveDetector", "RWaves"]
