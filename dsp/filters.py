@@ -1,0 +1,52 @@
+"""Causal IIR filters that keep their state between blocks."""
+
+import numpy as np
+from numba import njit
+from scipy import signal
+
+# Far below any signal. Flushing to zero here keeps a flat line from decaying into slow denormal numbers.
+_TINY = 1e-200
+
+
+class BandPass:
+    """A Butterworth band-pass of `order` poles at each edge.
+
+    A missing sample stays missing. The filter starts afresh after it, from the first value that it meets, so that an
+    offset of any size does not ring.
+    """
+
+    def __init__(self, fs: float, low_hz: float, high_hz: float, order: int = 2) -> None:
+        self._fs = fs
+        self._sections = signal.butter(order, (low_hz, high_hz), "bandpass", fs=fs, output="sos")
+        self._state = np.zeros((len(self._sections), 2))
+        self._offset = np.full(1, np.nan)
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        return _filter(np.ascontiguousarray(samples, np.float32), self._sections, self._state, self._offset)
+
+    def delay_s(self, at_hz: float) -> float:
+        """The group delay: how late the envelope of a tone burst comes out."""
+        delays = (signal.group_delay((s[:3], s[3:]), [at_hz], fs=self._fs)[1][0] for s in self._sections)
+        return float(sum(delays)) / self._fs
+
+
+@njit(cache=True, nogil=True)
+def _filter(samples: np.ndarray, sections: np.ndarray, state: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    out = np.empty(len(samples), np.float32)
+    for i in range(len(samples)):
+        if not np.isfinite(samples[i]):
+            out[i] = offset[0] = np.nan
+            continue
+        if np.isnan(offset[0]):
+            offset[0] = samples[i]
+            state[:] = 0.0
+        x = samples[i] - offset[0]
+        for k in range(len(sections)):
+            y = sections[k, 0] * x + state[k, 0]
+            if abs(y) < _TINY:
+                y = 0.0
+            state[k, 0] = sections[k, 1] * x - sections[k, 4] * y + state[k, 1]
+            state[k, 1] = sections[k, 2] * x - sections[k, 5] * y
+            x = y
+        out[i] = x
+    return out

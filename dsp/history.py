@@ -1,0 +1,33 @@
+"""The recent past of a signal, addressed by sample index."""
+
+import numpy as np
+
+
+class History:
+    """Holds what was appended and not yet forgotten. Everything else reads as missing."""
+
+    def __init__(self, first: int = 0) -> None:
+        self._store = np.empty(1024, np.float32)
+        self._store_from = first
+        self._start = first
+        self.end = first
+
+    def append(self, samples: np.ndarray) -> None:
+        if self.end + len(samples) - self._store_from > len(self._store):
+            kept = self._store[self._start - self._store_from : self.end - self._store_from]
+            self._store = np.empty(2 * (len(kept) + len(samples)), np.float32)
+            self._store[: len(kept)] = kept
+            self._store_from = self._start
+        at = self.end - self._store_from
+        self._store[at : at + len(samples)] = samples
+        self.end += len(samples)
+
+    def forget_before(self, index: int) -> None:
+        self._start = max(self._start, min(index, self.end))
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        out = np.full(stop - start, np.nan, np.float32)
+        low, high = max(start, self._start), min(stop, self.end)
+        if low < high:
+            out[low - start : high - start] = self._store[low - self._store_from : high - self._store_from]
+        return out

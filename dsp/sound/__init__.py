@@ -1,0 +1,1 @@
+"""Heart sound: conditioning, and finding and measuring the sounds of a beat."""

@@ -1,0 +1,24 @@
+"""One microphone's signal, brought to the rate and band in which heart sounds are analysed."""
+
+import numpy as np
+
+from dsp.filters import BandPass
+from dsp.history import History
+from dsp.resample import Resampler
+
+RATE_HZ = 1000  # a sample is a millisecond
+BAND_HZ = (20.0, 250.0)  # Amit et al.: above chest movement, below most breath sounds
+MIN_INPUT_RATE_HZ = 2 * BAND_HZ[1]
+_S1_PITCH_HZ = 50.0  # where most of S1's energy lies, and so where the filter's delay is taken out
+
+
+class SoundChannel:
+    """Sample `k` of `band` is the sound `k` ms into the stream, with the filter's delay removed."""
+
+    def __init__(self, fs: float) -> None:
+        self._resampler = Resampler(fs, RATE_HZ)
+        self._filter = BandPass(RATE_HZ, *BAND_HZ)
+        self.band = History(first=-round(self._filter.delay_s(_S1_PITCH_HZ) * RATE_HZ))
+
+    def push(self, samples: np.ndarray) -> None:
+        self.band.append(self._filter.push(self._resampler.push(samples)))

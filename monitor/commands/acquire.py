@@ -1,0 +1,23 @@
+from monitor.commands import options as o
+from monitor.processes.jobs import AcquisitionJob
+from monitor.processes.signals import stop_on_signals
+from monitor.sources.plan import Plan
+
+
+def acquire(
+    sources: o.Sources,
+    stages: o.Stages = None,
+    ecg: o.Ecg = None,
+    pcg: o.Pcg = None,
+    speed: o.Speed = "1",
+    bed: o.BedOption = o.DEFAULT_BED,
+    seed: o.Seed = 0,
+) -> None:
+    """The acquisition process alone: publish samples.
+
+    It starts when the first subscriber is there; faster than real time, when `serve` is.
+    """
+    from monitor.processes import acquisition
+
+    plan = Plan(tuple(sources), o.channel_choice(ecg, pcg), stages, o.parse_speed(speed), seed=seed)
+    acquisition.acquire(AcquisitionJob(bed or o.DEFAULT_BED, plan), stop_on_signals())

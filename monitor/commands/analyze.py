@@ -1,0 +1,41 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from models.methods import DEFAULT_METHOD
+from monitor.commands import options as o
+from monitor.errors import say
+from monitor.sources.plan import Plan
+
+
+def analyze(
+    sources: o.Sources,
+    out: Annotated[str | None, Option(metavar="CSV", help="Write the table here, not to standard output.")] = None,
+    model: o.Model = None,
+    stages: o.Stages = None,
+    method: o.MethodOption = DEFAULT_METHOD,
+    ecg: o.Ecg = None,
+    pcg: o.Pcg = None,
+    seed: o.Seed = 0,
+) -> None:
+    """Analyse files without sockets: one row a beat, as `run` gives them."""
+    from monitor.engine.engine import Engine
+    from monitor.engine.offline import run_offline
+    from monitor.events import Notice
+    from monitor.output.model_store import load_model
+    from monitor.output.table import BeatTable, check_table_target
+    from monitor.sources.opening import open_sources
+
+    o.refuse_model_with_stages(model, stages)
+    if out:
+        check_table_target(Path(out))
+    engine = Engine(load_model(Path(model)) if model else None, method)
+    opened = open_sources(Plan(tuple(sources), o.channel_choice(ecg, pcg), stages, seed=seed))
+    with BeatTable(Path(out) if out else None) as table:
+        for event in run_offline(engine, opened):
+            table.take(event)
+            if isinstance(event, Notice):
+                say(event.text)
+    if not table.rows:
+        say("no beat was found; check the channels (--ecg, --pcg)")

@@ -1,0 +1,42 @@
+from enum import StrEnum
+from typing import Annotated
+
+from typer import Argument, Option
+
+from models.methods import DEFAULT_METHOD
+from monitor.commands import options as o
+from monitor.processes.jobs import AcquisitionJob, AnalysisJob
+from monitor.sources.plan import Plan
+
+_CALIBRATION_SPEED = 15.0  # six minutes of stress test in 24 s
+
+
+class Scenario(StrEnum):
+    STRESS = "stress"
+
+
+def demo(
+    scenario: Annotated[Scenario, Argument(help="What the simulated patient goes through.")] = Scenario.STRESS,
+    speed: Annotated[
+        str | None, Option(metavar="N|max", help="One speed throughout, instead of a sped-up calibration.")
+    ] = None,
+    method: o.MethodOption = DEFAULT_METHOD,
+    save_model: o.SaveModel = None,
+    out: o.Out = None,
+    headless: o.Headless = False,
+    bed: o.BedOption = None,
+    seed: o.Seed = 0,
+) -> None:
+    """Watch a simulated patient: a sped-up calibration, then live labels."""
+    from monitor.processes.viewer import run_monitor
+
+    bed = o.own_bed(bed)
+    plan = Plan(
+        (f"sim:{scenario}",),
+        speed=o.parse_speed(speed or "1"),
+        calibration_speed=None if speed else _CALIBRATION_SPEED,
+        seed=seed,
+        self_marking=True,
+    )
+    analysis = AnalysisJob(bed, None, method, save_model and o.model_target(save_model, out), out, followed=True)
+    run_monitor(AcquisitionJob(bed, plan, followed=True), analysis, headless)

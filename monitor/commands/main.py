@@ -1,0 +1,55 @@
+"""The `s1mon` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from monitor.commands.acquire import acquire
+from monitor.commands.analyze import analyze
+from monitor.commands.calibrate import calibrate
+from monitor.commands.demo import demo
+from monitor.commands.run import run
+from monitor.commands.serve import serve
+from monitor.commands.watch import watch
+from monitor.errors import AlreadyTold, InputError, exit_status
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo, run, calibrate, analyze, acquire, serve, watch):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _about(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
+) -> None:
+    """A real-time bedside monitor of the first heart sound. Start with: s1mon demo
+
+    Research software, not a certified medical device.
+    """
+    if version:
+        from importlib import metadata
+
+        print(f"s1mon {metadata.version('s1mon')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main() -> None:
+    sys.exit(exit_status(_dispatch))
+
+
+def _dispatch() -> None:
+    try:
+        status = app(prog_name="s1mon", standalone_mode=False)
+    except typer.TyperException as error:
+        where = getattr(getattr(error, "ctx", None), "command_path", "s1mon")
+        raise InputError(f"{error.format_message().rstrip('.')}; see {where} --help") from error
+    if status:
+        raise AlreadyTold(status)

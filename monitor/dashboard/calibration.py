@@ -1,0 +1,41 @@
+"""Calibration's progress, stage by stage."""
+
+from rich.text import Text
+
+from monitor.dashboard import glyphs, palette
+from monitor.dashboard.panel import fit, heading
+from monitor.dashboard.state import View
+
+_STATES = {"idle": "not started", "learning": "learning", "fitting": "fitting", "frozen": "frozen"}
+
+
+def calibration(view: View, width: int, height: int) -> list[Text]:
+    report = view.calibration
+    if report is None:
+        return [heading("CALIBRATION", palette.PLAIN, width)]
+    state = "learning" if report.marking else "paused" if report.state == "learning" else _STATES[report.state]
+    title = heading("CALIBRATION", palette.PLAIN, width, state)
+    stages = view.stages
+    if report.marking and report.marking not in stages:
+        stages.append(report.marking)
+    if not stages:
+        advice = ("Press 0 while the patient rests,", "1-9 at each higher stage,", "and e to end calibration.")
+        return [title, *(Text(line, palette.QUIET) for line in advice)]
+
+    beats = {progress.stage: progress.beats for progress in report.stages}
+    label_width = min(max(len(stage.label) for stage in stages), width // 2 - 4)
+    lines = []
+    for stage in stages:
+        count = beats.get(stage, 0)
+        colour = palette.level_colour(view, stage.level)
+        line = Text.assemble("▶" if stage == report.marking else " ", (f"{stage.level:>2} ", f"bold {colour}"))
+        line += fit(stage.label, label_width)
+        if count or not view.frozen:
+            tally = f"{count} ✓" if count >= report.needed else f"{count}/{report.needed}"
+            meter = glyphs.meter(count / report.needed, width - line.cell_len - 9)
+            line += Text.assemble(" ", (meter, colour), f" {tally:>7}")
+        lines.append(line)
+    # With more stages than rows, the one being marked stays in view.
+    room = max(height - 1, 1)
+    first = max(stages.index(report.marking) + 1 - room, 0) if report.marking else 0
+    return [title, *lines[first : first + room]]

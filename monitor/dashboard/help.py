@@ -1,0 +1,34 @@
+"""The page behind the ? key."""
+
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.containers import VerticalScroll
+from textual.screen import ModalScreen
+from textual.widgets import Static
+
+from monitor.dashboard.bars import DISCLAIMER
+
+_TEXT = f"""\
+[b]Calibration[/b]
+[b]0[/b]      Beats from now on are the baseline
+[b]1-9[/b]    Beats from now on are this stage of the test
+[b]r[/b]      Beats from now on are recovery, at level 0
+[b]space[/b]  Pause: learn nothing, as while a dose takes effect
+[b]e[/b]      End calibration: freeze the model and save it
+
+[b]The screen[/b]
+LEVEL  The calibrated stage that this beat sounds like
+BEATS  One sign a beat: its level, · no label, x poor signal
+S1     Size is peak to peak; R-S1 runs from R to S1's peak
+
+{DISCLAIMER}
+[b]Esc[/b] closes this page."""
+
+
+class Help(ModalScreen[None]):
+    BINDINGS: ClassVar[list[BindingType]] = [("escape,question_mark,q", "dismiss")]
+
+    def compose(self) -> ComposeResult:
+        yield VerticalScroll(Static(_TEXT))

@@ -1,0 +1,53 @@
+"""The large figures: heart rate, and the present label."""
+
+from rich.text import Text
+
+from monitor.dashboard import glyphs, palette
+from monitor.dashboard.panel import fit, heading
+from monitor.dashboard.state import View
+from monitor.stream import Role
+
+
+def heart_rate(view: View, width: int, height: int) -> list[Text]:
+    pulse_bpm = view.pulse_bpm
+    figure = "--" if pulse_bpm is None else f"{pulse_bpm:.0f}"
+    colour = palette.live(view, palette.ECG)
+    # Sized for three digits, so that it does not jump at 100.
+    room = (width + 1) * (4 * len(figure) - 1) // 11 - 1 if len(figure) < 3 else width
+    digits = [Text(row.rjust(width), colour) for row in glyphs.large(figure, room, height - 1)]
+    return [heading(f"HR {figure}", colour, width, "bpm"), *digits]
+
+
+def label(view: View, width: int, height: int) -> list[Text]:
+    beat = view.beat
+    if beat is None or beat.label is None or beat.level is None or beat.confidence is None:
+        reason, advice = _why_no_label(view)
+        return [
+            heading("LEVEL", palette.QUIET, width),
+            Text(),
+            Text(reason, f"bold {palette.PLAIN}"),
+            Text(advice, palette.QUIET),
+        ]
+    colour = palette.level_colour(view, beat.level)
+    percent = f" {beat.confidence:.0%}".rjust(5)
+    digits = glyphs.large(str(beat.level), width, max(height - 3, 1))
+    return [
+        heading(f"LEVEL {beat.level}", colour, width, "" if beat.quality == "good" else beat.quality),
+        *(Text(row.rjust(width), colour) for row in digits),
+        fit(beat.label.rjust(width), width, f"bold {colour}"),
+        Text.assemble(("conf. ", palette.QUIET), (glyphs.meter(beat.confidence, width - 11), colour), percent),
+    ]
+
+
+def _why_no_label(view: View) -> tuple[str, str]:
+    if view.trouble:
+        return "no live data", ""
+    if not view.has(Role.PCG):
+        return "no heart sound", "labels need one"
+    if view.beat is None:
+        return "no beat", ""
+    if view.calibration and view.calibration.labelling:
+        return "poor beat", view.beat.quality.replace("_", " ")
+    if view.calibration and (view.calibration.marking or view.calibration.stages):
+        return "calibrating", "needs two stages"
+    return "not calibrated", "mark a stage: keys 0-9"

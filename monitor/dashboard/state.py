@@ -1,0 +1,136 @@
+"""What the dashboard knows, gathered from events."""
+
+from collections import deque
+
+import numpy as np
+
+from dsp.history import History
+from models.stage import Stage
+from monitor.dashboard.trends import Trends
+from monitor.events import TRACE_SPAN_S, Beat, Calibration, End, Event, Gap, Notice, Status, Trace
+from monitor.stream import Role, Stream
+
+STALE_S = 1.5  # three missed signs of life
+TRACE_KEPT_S = 16.0
+_BEAT_LIVE_S = 3.0  # longer than one beat at 30 bpm, with its delay
+_NOTICE_S = 10.0
+_PULSE_BEATS = 5  # the median of a few beats holds still, and ignores a single early one
+
+
+class Envelope:
+    """The lows and highs of one trace, by span."""
+
+    def __init__(self) -> None:
+        self.low, self.high = History(), History()
+
+    def take(self, trace: Trace) -> None:
+        first = round(trace.time_s / TRACE_SPAN_S)
+        kept = round(TRACE_KEPT_S / TRACE_SPAN_S)
+        if not 0 <= first - self.low.end <= kept:
+            self.low, self.high = History(first), History(first)
+        for history, values in ((self.low, trace.low), (self.high, trace.high)):
+            history.append(np.full(max(first - history.end, 0), np.nan))
+            history.append(np.array(values, np.float32))
+            history.forget_before(history.end - kept)
+
+
+class View:
+    """`now` is the wall clock, which the app sets before it hands over events or draws."""
+
+    def __init__(self, bed: str) -> None:
+        self.bed = bed
+        self.now = 0.0
+        self.stream: Stream | None = None
+        self.time_s = 0.0
+        self.traces = {"ecg": Envelope(), "pcg": Envelope()}
+        self.beats: deque[Beat] = deque(maxlen=512)
+        self.stream_beats: deque[Beat] = deque(maxlen=96)
+        self.trends = Trends()
+        self.calibration: Calibration | None = None
+        self.status: Status | None = None
+        self.ended = False
+        self.lost_events = 0
+        self._earlier_streams_s = 0.0
+        self._heard = 0.0
+        self._notice: tuple[float, Notice] | None = None
+
+    def take(self, event: Event) -> None:
+        self._heard = self.now
+        match event:
+            case Stream():
+                self._earlier_streams_s += self.time_s
+                self.stream, self.time_s, self.ended = event, 0.0, False
+                self.traces = {name: Envelope() for name in self.traces}
+                self.stream_beats.clear()
+            case Trace():
+                self.traces[event.signal].take(event)
+                self.time_s = max(self.time_s, event.time_s + len(event.low) * TRACE_SPAN_S)
+            case Beat():
+                self.beats.append(event)
+                self.stream_beats.append(event)
+                self.trends.add(self._earlier_streams_s + event.time_s, event)
+            case Calibration():
+                self.calibration = event
+            case Status():
+                self.status = event
+            case Notice():
+                self._notice = self.now, event
+            case Gap():
+                self.tell(f"{event.samples} samples were lost at {clock(event.time_s)}", warning=True)
+            case End():
+                self.ended = True
+
+    def tell(self, text: str, warning: bool = False) -> None:
+        self._notice = self.now, Notice(self.time_s, text, warning)
+
+    @property
+    def notice(self) -> Notice | None:
+        return self._notice[1] if self._notice and self.now - self._notice[0] < _NOTICE_S else None
+
+    @property
+    def elapsed_s(self) -> float:
+        return self._earlier_streams_s + self.time_s
+
+    @property
+    def trouble(self) -> str | None:
+        """Why nothing on the screen is live."""
+        if self.ended:
+            return "ENDED"
+        if self.stream is None:
+            return "WAITING"
+        if self.now - self._heard > STALE_S:
+            return f"STALE: no analysis for {self.now - self._heard:.0f} s"
+        if self.status and self.status.silent_s > STALE_S:
+            return f"STALE: no samples for {self.status.silent_s:.0f} s"
+        return None
+
+    @property
+    def beat(self) -> Beat | None:
+        """The latest beat, while it can be called the present."""
+        if self.trouble or not self.stream_beats or self.time_s - self.stream_beats[-1].time_s > _BEAT_LIVE_S:
+            return None
+        return self.stream_beats[-1]
+
+    @property
+    def pulse_bpm(self) -> float | None:
+        rates = [beat.hr_bpm for beat in list(self.stream_beats)[-_PULSE_BEATS:] if beat.hr_bpm]
+        return float(np.median(rates)) if self.beat and self.beat.hr_bpm else None
+
+    @property
+    def stages(self) -> list[Stage]:
+        """Those learned so far, then those that this stream is going to mark."""
+        known = [progress.stage for progress in self.calibration.stages] if self.calibration else []
+        coming = self.stream.marks if self.stream and not self.frozen else ()
+        return list(dict.fromkeys(known + [span.stage for span in coming]))
+
+    @property
+    def frozen(self) -> bool:
+        return self.calibration is not None and self.calibration.state == "frozen"
+
+    def has(self, role: Role) -> bool:
+        return self.stream is None or bool(self.stream.indices(role))
+
+
+def clock(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if minutes >= 60 else f"{minutes}:{seconds:02}"

@@ -1,0 +1,62 @@
+"""The scrolling ECG and heart sound, with their marks."""
+
+import numpy as np
+from rich.text import Text
+
+from monitor.dashboard import glyphs, palette
+from monitor.dashboard.panel import heading
+from monitor.dashboard.state import TRACE_KEPT_S, Envelope, View
+from monitor.events import TRACE_SPAN_S
+from monitor.stream import Role
+
+_SCALE_S = 6.0  # the height fits this much of the past, so that it does not change with every beat
+
+
+def ecg(view: View, width: int, height: int) -> list[Text]:
+    marks = [(beat.time_s, "R") for beat in view.stream_beats]
+    return _waveform(view, Role.ECG, "ECG", palette.ECG, marks, width, height)
+
+
+def sound(view: View, width: int, height: int) -> list[Text]:
+    marks = [(beat.s1_s, "S1") for beat in view.stream_beats if beat.s1_s is not None]
+    return _waveform(view, Role.PCG, "HEART SOUND", palette.SOUND, marks, width, height)
+
+
+def _waveform(
+    view: View, role: Role, title: str, colour: str, marks: list[tuple[float, str]], width: int, height: int
+) -> list[Text]:
+    if not view.has(role):
+        return [heading(title, palette.QUIET, width), Text("not in this source", palette.QUIET)]
+    dots = 2 * width
+    spans_per_dot = max(min(4 if width < 80 else 3, int(TRACE_KEPT_S / TRACE_SPAN_S / dots) - 1), 1)
+    # Dots lie on a fixed grid in time, or the picture would shimmer as it scrolls.
+    first_dot = round(view.time_s / TRACE_SPAN_S) // spans_per_dot - dots
+    envelope = view.traces[role]
+    start, stop = first_dot * spans_per_dot, (first_dot + dots) * spans_per_dot
+    low = envelope.low.read(start, stop).reshape(dots, -1).min(axis=1)
+    high = envelope.high.read(start, stop).reshape(dots, -1).max(axis=1)
+    rows = max(height - 2, 1)
+    floor, size = _scale(envelope, min(start, stop - round(_SCALE_S / TRACE_SPAN_S)), stop, role, 4 * rows)
+
+    under = [" "] * (width + 2)
+    for time_s, name in marks:
+        if 0 <= (at := (int(time_s / TRACE_SPAN_S) // spans_per_dot - first_dot) // 2) < width:
+            under[at : at + len(name)] = name
+    colour = palette.live(view, colour)
+    return [
+        heading(title, colour, width, f"{(stop - start) * TRACE_SPAN_S:.1f} s"),
+        *(Text(row, colour) for row in glyphs.trace((low - floor) / size, (high - floor) / size, rows)),
+        Text("".join(under[:width]), palette.live(view, palette.PLAIN)),
+    ]
+
+
+def _scale(envelope: Envelope, start: int, stop: int, role: Role, dots: int) -> tuple[float, float]:
+    """The value at the bottom, and the range. Zero lies in the middle of a dot, so that a quiet line is thin."""
+    low = float(np.fmin.reduce(envelope.low.read(start, stop), initial=0))
+    high = float(np.fmax.reduce(envelope.high.read(start, stop), initial=0))
+    if role == Role.PCG:
+        low, high = min(low, -high), max(high, -low)
+    if not 0 < high - low < np.inf:
+        low, high = -1.0, 1.0
+    dot = (high - low) / (dots - 1)
+    return -(round(-low / dot) + 0.5) * dot, dot * dots

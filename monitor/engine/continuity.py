@@ -1,0 +1,59 @@
+"""Checks each block's sample indices, so that the detectors see every instant exactly once."""
+
+import math
+
+import numpy as np
+
+from monitor.events import Gap
+from monitor.stream import Block, Stream
+
+# After a longer gap nothing that the detectors remember is of use, and they start afresh.
+MAX_GAP_S = 10.0
+
+
+class Continuity:
+    """Turns lost samples into missing ones (NaN) and drops repeated ones."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._rates_hz = [channel.rate_hz for channel in stream.channels]
+        self._next = [0] * len(self._rates_hz)
+
+    def gaps(self, block: Block) -> list[Gap]:
+        return [
+            Gap(expected / rate_hz, channel, first - expected)
+            for channel, (first, expected, rate_hz) in enumerate(self._beside(block))
+            if first > expected
+        ]
+
+    def repeats(self, block: Block) -> int:
+        pairs = zip(self._beside(block), block.samples, strict=True)
+        return sum(min(max(expected - first, 0), len(samples)) for (first, expected, _), samples in pairs)
+
+    def skip_long_gap(self, block: Block) -> float | None:
+        """Where `block` follows a long gap, the whole second from which the detectors are to start again."""
+        if all(first - expected <= MAX_GAP_S * rate_hz for first, expected, rate_hz in self._beside(block)):
+            return None
+        origin_s = math.floor(max(first / rate_hz for first, _, rate_hz in self._beside(block)))
+        self._next = [round(origin_s * rate_hz) for rate_hz in self._rates_hz]
+        return float(origin_s)
+
+    def take(self, block: Block) -> list[np.ndarray]:
+        """For each channel, the samples that follow those taken so far."""
+        taken = []
+        for channel, (first, samples) in enumerate(zip(block.first, block.samples, strict=True)):
+            lost = first - self._next[channel]
+            if lost > 0:
+                samples = np.concatenate((np.full(lost, np.nan, np.float32), samples))
+            elif lost < 0:
+                samples = samples[-lost:]
+            self._next[channel] += len(samples)
+            taken.append(samples)
+        return taken
+
+    @property
+    def time_s(self) -> float:
+        """How far every channel has come."""
+        return min(count / rate_hz for count, rate_hz in zip(self._next, self._rates_hz, strict=True))
+
+    def _beside(self, block: Block) -> list[tuple[int, int, float]]:
+        return list(zip(block.first, self._next, self._rates_hz, strict=True))

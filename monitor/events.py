@@ -1,0 +1,89 @@
+"""What flows out of the engine. Every event has `time_s`, in seconds from the start of its stream."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from models.stage import Stage
+from monitor.stream import Message, Stream
+
+TRACE_SPAN_S = 0.008
+
+
+class Beat(Message, frozen=True):
+    """One row of the beat table; docs/formats.md defines the fields."""
+
+    file: str
+    time_s: float
+    s1_s: float | None = None
+    s2_s: float | None = None
+    hr_bpm: float | None = None
+    quality: str = "good"
+    label: str | None = None
+    level: int | None = None
+    confidence: float | None = None
+    pressure: float | None = None
+    pressure_s: float | None = None
+    r_to_s1_ms: float | None = None
+    s1_amplitude: float | None = None
+    learned_as: str | None = None
+
+
+class Gap(Message, frozen=True):
+    """Samples of one channel that never arrived."""
+
+    time_s: float
+    channel: int
+    samples: int
+
+
+class Progress(Struct, frozen=True):
+    stage: Stage
+    beats: int
+
+
+class Calibration(Message, frozen=True):
+    """The whole state of calibration, sent whenever it changes. A stage counts once it has `needed` beats."""
+
+    time_s: float
+    state: Literal["idle", "learning", "fitting", "frozen"]
+    marking: Stage | None
+    stages: tuple[Progress, ...]
+    needed: int
+    labelling: bool
+
+
+class Notice(Message, frozen=True):
+    """A sentence for the operator."""
+
+    time_s: float
+    text: str
+    warning: bool = False
+
+
+class Trace(Message, frozen=True):
+    """A signal for drawing: its low and high in each span of `TRACE_SPAN_S` from `time_s` on."""
+
+    time_s: float
+    signal: Literal["ecg", "pcg"]
+    low: list[float | None]
+    high: list[float | None]
+
+
+class Status(Message, frozen=True):
+    """The analysis process's sign of life, with its counts since it started."""
+
+    time_s: float
+    silent_s: float
+    lost_samples: int
+    repeated_samples: int
+    bad_messages: int
+
+
+class End(Message, frozen=True):
+    """Nothing follows from this sender."""
+
+    time_s: float
+
+
+Event = Stream | Beat | Gap | Calibration | Notice | Trace | Status | End

@@ -1,0 +1,1 @@
+"""What is written for the user: beat tables, JSON Lines and model files."""

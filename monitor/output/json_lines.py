@@ -1,0 +1,15 @@
+"""`--headless`: events as JSON Lines on standard output."""
+
+import json
+import sys
+
+import msgspec
+
+from monitor.events import Event, Status, Trace
+
+
+def write_event(event: Event) -> None:
+    if not isinstance(event, Trace | Status):
+        # The standard library escapes every control character and needs no particular encoding.
+        sys.stdout.write(json.dumps(msgspec.to_builtins(event)) + "\n")
+        sys.stdout.flush()

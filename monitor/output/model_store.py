@@ -1,0 +1,39 @@
+"""Patient models on disk."""
+
+from pathlib import Path
+
+from models.model_file import MAX_BYTES, ModelFileError, dump_model, looks_like_model, parse_model
+from models.patient import PatientModel
+from monitor.errors import InputError
+from monitor.output.files import check_target, write_atomically
+
+
+def load_model(path: Path) -> PatientModel:
+    try:
+        with path.open("rb") as file:
+            return parse_model(file.read(MAX_BYTES))
+    except FileNotFoundError as error:
+        remedy = "check its name, or make it with s1mon calibrate or run --save-model"
+        raise InputError(f"the model {path} was not found; {remedy}") from error
+    except OSError as error:
+        raise InputError(f"the model {path} cannot be read ({error.strerror}); give a readable file") from error
+    except ModelFileError as error:
+        raise InputError(f"the model {path} {error}") from error
+
+
+def check_model_target(path: Path) -> None:
+    check_target(path, "patient model", _is_model)
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not an ordinary file; give a file name for the patient model")
+
+
+def save_model(model: PatientModel, path: Path) -> None:
+    """A model that was there stays as `NAME.previous`, since a stress test cannot be run again at will."""
+    if path.is_file() and _is_model(path):
+        write_atomically(path.with_name(path.name + ".previous"), path.read_bytes())
+    write_atomically(path, dump_model(model))
+
+
+def _is_model(path: Path) -> bool:
+    with path.open("rb") as file:
+        return looks_like_model(file.read(64))

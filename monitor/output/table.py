@@ -1,0 +1,83 @@
+"""The beat table."""
+
+import csv
+import os
+import sys
+from pathlib import Path
+from typing import Self
+
+from msgspec.structs import astuple
+
+from monitor.events import Beat, Event
+from monitor.output.files import check_target, unwritable
+
+COLUMNS = Beat.__struct_fields__
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def check_table_target(path: Path) -> None:
+    check_target(path, "beat table", _is_table)
+
+
+class BeatTable:
+    """Writes to `path`, or to standard output. A table that was there is replaced only once there is a new one."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        self._file = None if path else sys.stdout
+        self._started = False
+        self.rows = 0
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, Beat):
+            self._write([_cell(value) for value in astuple(event)])
+            self.rows += 1
+
+    def flush(self) -> None:
+        if self._file:
+            try:
+                self._file.flush()
+            except OSError as error:
+                raise self._explain(error) from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type | None, *_: object) -> None:
+        if failure is None and not self._started:
+            self._write()
+        if self._path and self._file:
+            try:
+                self._file.close()
+            except OSError as error:
+                raise self._explain(error) from error
+
+    def _write(self, *rows: list[object]) -> None:
+        try:
+            if self._file is None:
+                assert self._path
+                self._file = open(self._path, "w", newline="", encoding="utf-8", opener=_private)  # noqa: SIM115
+            if not self._started:
+                self._started = True
+                self._writer = csv.writer(self._file, lineterminator="\n")
+                self._writer.writerow(COLUMNS)
+            self._writer.writerows(rows)
+        except OSError as error:
+            raise self._explain(error) from error
+
+    def _explain(self, error: OSError) -> Exception:
+        return error if isinstance(error, BrokenPipeError) else unwritable(self._path or Path("the output"), error)
+
+
+def _cell(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from running a label or a file's name as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS) else value
+
+
+def _private(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)
+
+
+def _is_table(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(64).startswith(b"file,time_s,")

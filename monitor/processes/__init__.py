@@ -1,0 +1,1 @@
+"""The acquisition and analysis processes, and their supervision."""

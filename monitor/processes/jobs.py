@@ -1,0 +1,25 @@
+"""What each process is asked to do. Light to import."""
+
+from msgspec import Struct
+
+from models.methods import DEFAULT_METHOD, Method
+from monitor.sources.plan import Plan
+
+
+class AnalysisJob(Struct, frozen=True, tag=True):
+    """With `followed`, one viewer is waited for and loses nothing. A model is saved only where `save_model` is set."""
+
+    bed: str
+    model: str | None = None
+    method: Method = DEFAULT_METHOD
+    save_model: str | None = None
+    out: str | None = None
+    followed: bool = False
+
+
+class AcquisitionJob(Struct, frozen=True, tag=True):
+    """With `followed`, the stream starts only for the analysis, and not for any first subscriber."""
+
+    bed: str
+    plan: Plan
+    followed: bool = False

@@ -1,0 +1,1 @@
+"""Where samples and stage marks come from: files and the simulator."""

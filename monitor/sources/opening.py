@@ -1,0 +1,59 @@
+"""From the command line's sources and options to the streams that they stand for."""
+
+from pathlib import Path
+
+from monitor.errors import InputError
+from monitor.sources.files import open_file
+from monitor.sources.plan import Plan
+from monitor.sources.protocols import PROTOCOLS
+from monitor.sources.simulator import simulate
+from monitor.sources.source import Source
+from monitor.sources.stages_file import identify, read_stages
+from monitor.stream import Role, Span
+
+_SIMULATED = "sim:"
+
+
+def open_sources(plan: Plan) -> list[Source]:
+    """Checks every source before the first one is read."""
+    marked = read_stages(Path(plan.stages)) if plan.stages else {}
+    spans = {identify(name): tuple(each) for name, each in marked.items()}
+    sources = []
+    for name in plan.names or marked:
+        if name.startswith(_SIMULATED):
+            sources.append(_simulated(name, plan))
+        else:
+            sources.append(open_file(name, plan.channels).described(marks=spans.get(identify(name), ())))
+    if plan.stages:
+        _check_marks(plan.stages, sources)
+    if with_marks := [i for i, source in enumerate(sources) if source.stream.marks]:
+        last = sources[with_marks[-1]]
+        sources[with_marks[-1]] = last.described(calibration_ends_s=max(span.end_s for span in last.stream.marks))
+    return [source.described(speed=plan.speed, calibration_speed=plan.calibration_speed) for source in sources]
+
+
+def _simulated(name: str, plan: Plan) -> Source:
+    protocol = PROTOCOLS.get(name.removeprefix(_SIMULATED))
+    if protocol is None:
+        raise InputError(f"there is no simulation {name}; use {' or '.join(_SIMULATED + each for each in PROTOCOLS)}")
+    source = simulate(protocol, plan.seed)
+    return source.described(marks=protocol.marks()) if plan.self_marking else source
+
+
+def _check_marks(path: str, sources: list[Source]) -> None:
+    spans: list[Span] = []
+    for stream in (source.stream for source in sources):
+        if stream.marks and not stream.indices(Role.PCG):
+            raise InputError(f"{stream.file} has no heart sound to learn from; choose its channel with --pcg")
+        for span in stream.marks:
+            if stream.duration_s is not None and span.start_s >= stream.duration_s:
+                cause = (
+                    f"{span.stage.label} starts at {span.start_s:g} s, but {stream.file} lasts {stream.duration_s:g} s"
+                )
+                raise InputError(f"{path}: {cause}; count seconds from the start of each recording")
+        spans += stream.marks
+    if not spans:
+        raise InputError(f"{path} marks none of the recordings given; name them in its file column")
+    if len({span.stage.level for span in spans}) < 2:
+        labels = ", ".join(dict.fromkeys(span.stage.label for span in spans))
+        raise InputError(f"{path} marks only one level ({labels}); calibration needs two stages of different levels")

@@ -1,0 +1,1 @@
+"""Messages over ZeroMQ. See docs/wire.md."""
