@@ -4,8 +4,9 @@ import numpy as np
 from numba import njit
 from scipy import signal
 
-# Far below any signal. Flushing to zero here keeps a flat line from decaying into slow denormal numbers.
-_TINY = 1e-200
+# What is this small beside the input is rounding error. Flushing it lets a flat line come out as exactly zero.
+_ROUNDING = 1e-10
+_TINY = 1e-30
 
 
 class BandPass:
@@ -40,13 +41,12 @@ def _filter(samples: np.ndarray, sections: np.ndarray, state: np.ndarray, offset
         if np.isnan(offset[0]):
             offset[0] = samples[i]
             state[:] = 0.0
-        x = samples[i] - offset[0]
+        x = samples[i] - offset[0] + _TINY  # never quite zero, or the state decays into slow denormal numbers
+        floor = _ROUNDING * abs(x) + _TINY
         for k in range(len(sections)):
             y = sections[k, 0] * x + state[k, 0]
-            if abs(y) < _TINY:
-                y = 0.0
             state[k, 0] = sections[k, 1] * x - sections[k, 4] * y + state[k, 1]
             state[k, 1] = sections[k, 2] * x - sections[k, 5] * y
             x = y
-        out[i] = x
+        out[i] = x if abs(x) > floor else 0.0
     return out

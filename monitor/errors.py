@@ -19,6 +19,10 @@ class MonitorError(Exception):
     """A failure that is not the user's doing. The exit status is 1."""
 
 
+class ReaderLeft(Exception):
+    """Whoever read standard output has had enough, as `head` has. That is no failure."""
+
+
 class AlreadyTold(Exception):
     """Another process has said what is wrong; only the exit status is left to give."""
 
@@ -54,7 +58,7 @@ def exit_status(work: Callable[[], object]) -> int:
         return 1
     except AlreadyTold as error:
         return error.status
-    except BrokenPipeError:
-        # The reader has had enough, as `head` has. Keep Python from complaining when it flushes at exit.
+    except ReaderLeft:
+        # Keep Python from complaining when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

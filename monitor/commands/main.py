@@ -1,5 +1,6 @@
 """The `s1mon` command."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -42,6 +43,8 @@ def _about(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label that the locale lacks must not end the run
     sys.exit(exit_status(_dispatch))
 
 

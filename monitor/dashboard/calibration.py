@@ -1,10 +1,12 @@
 """Calibration's progress, stage by stage."""
 
+from rich.cells import cell_len
 from rich.text import Text
 
 from monitor.dashboard import glyphs, palette
 from monitor.dashboard.panel import fit, heading
 from monitor.dashboard.state import View
+from monitor.errors import printable
 
 _STATES = {"idle": "not started", "learning": "learning", "fitting": "fitting", "frozen": "frozen"}
 
@@ -23,7 +25,7 @@ def calibration(view: View, width: int, height: int) -> list[Text]:
         return [title, *(Text(line, palette.QUIET) for line in advice)]
 
     beats = {progress.stage: progress.beats for progress in report.stages}
-    label_width = min(max(len(stage.label) for stage in stages), width // 2 - 4)
+    label_width = min(max(cell_len(printable(stage.label)) for stage in stages), width // 2 - 4)
     lines = []
     for stage in stages:
         count = beats.get(stage, 0)

@@ -34,14 +34,14 @@ def trace(low: np.ndarray, high: np.ndarray, rows: int) -> list[str]:
 
 
 def bars(heights: np.ndarray, rows: int) -> list[str]:
-    """Columns from 0 to 1. The lowest still shows, unlike NaN."""
-    eighths = np.nan_to_num(1 + np.round(heights * (8 * rows - 1))).astype(int)
+    """Columns from 0 to 1. The lowest still shows, unlike NaN, and the highest leaves a gap to the row above."""
+    eighths = np.nan_to_num(1 + np.round(heights * (8 * rows - 2))).astype(int)
     return ["".join(_EIGHTHS[e] for e in np.clip(eighths - 8 * row, 0, 8)) for row in reversed(range(rows))]
 
 
 def meter(share: float, width: int) -> str:
     filled = round(min(max(share, 0), 1) * width)
-    return "█" * filled + "░" * (width - filled)
+    return "■" * filled + "·" * (width - filled)
 
 
 def large(text: str, width: int, height: int) -> list[str]:

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from monitor.errors import InputError
+from monitor.errors import InputError, ReaderLeft
 
 
 def check_target(path: Path, kind: str, is_same_kind: Callable[[Path], bool]) -> None:
@@ -23,8 +23,13 @@ def check_target(path: Path, kind: str, is_same_kind: Callable[[Path], bool]) ->
         raise unwritable(path, error) from error
 
 
-def unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path} cannot be written ({error.strerror}); make room, or choose another place")
+def unwritable(path: Path | None, error: OSError) -> Exception:
+    """`None` is standard output."""
+    if path is None and isinstance(error, BrokenPipeError):
+        return ReaderLeft()
+    return InputError(
+        f"{path or 'the output'} cannot be written ({error.strerror}); make room, or choose another place"
+    )
 
 
 def write_atomically(path: Path, data: bytes) -> None:

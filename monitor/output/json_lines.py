@@ -6,10 +6,14 @@ import sys
 import msgspec
 
 from monitor.events import Event, Status, Trace
+from monitor.output.files import unwritable
 
 
 def write_event(event: Event) -> None:
     if not isinstance(event, Trace | Status):
-        # The standard library escapes every control character and needs no particular encoding.
-        sys.stdout.write(json.dumps(msgspec.to_builtins(event)) + "\n")
-        sys.stdout.flush()
+        try:
+            # The standard library escapes every control character and needs no particular encoding.
+            sys.stdout.write(json.dumps(msgspec.to_builtins(event)) + "\n")
+            sys.stdout.flush()
+        except OSError as error:
+            raise unwritable(None, error) from error

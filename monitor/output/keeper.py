@@ -44,7 +44,7 @@ class Keeper:
         try:
             self._save()
         finally:
-            if self._table and not self._table_failure:
+            if self._table:
                 self._table.__exit__(failure)
         if self._table_failure:
             raise self._table_failure

@@ -38,7 +38,7 @@ class BeatTable:
             try:
                 self._file.flush()
             except OSError as error:
-                raise self._explain(error) from error
+                raise unwritable(self._path, error) from error
 
     def __enter__(self) -> Self:
         return self
@@ -46,11 +46,13 @@ class BeatTable:
     def __exit__(self, failure: type | None, *_: object) -> None:
         if failure is None and not self._started:
             self._write()
+        if not self._path:
+            self.flush()
         if self._path and self._file:
             try:
                 self._file.close()
             except OSError as error:
-                raise self._explain(error) from error
+                raise unwritable(self._path, error) from error
 
     def _write(self, *rows: list[object]) -> None:
         try:
@@ -63,10 +65,7 @@ class BeatTable:
                 self._writer.writerow(COLUMNS)
             self._writer.writerows(rows)
         except OSError as error:
-            raise self._explain(error) from error
-
-    def _explain(self, error: OSError) -> Exception:
-        return error if isinstance(error, BrokenPipeError) else unwritable(self._path or Path("the output"), error)
+            raise unwritable(self._path, error) from error
 
 
 def _cell(value: object) -> object:

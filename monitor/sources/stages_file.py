@@ -22,6 +22,7 @@ MAX_STAGES = 32
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
+_THOUSANDS = re.compile(r"\d{1,3}(?:(?P<by>[.,])\d{3}(?!(?P=by))[.,]\d+|(?P<space>[\s'])\d{3}([.,]\d+)?)")
 _UNIT = re.compile(r"[(\[]?(s|sec|secs|seconds|(h+:)?m+:ss)[)\]]?", re.IGNORECASE)
 
 # One recording, however it was named: the resolved paths of its files.
@@ -67,10 +68,10 @@ def _rows(path: Path) -> tuple[str, list[tuple[int, dict[str, str]]]]:
         rows = []
         for cells in reader:
             line = at + 1 + reader.line_num
-            cells = [cell.strip() for cell in cells]
+            cells = [cell.strip("\0").strip() for cell in cells]
             row = {name: cells[i] if (i := header.index(name)) < len(cells) else "" for name in COLUMNS}
             units = _UNIT.fullmatch(row["start_s"]) and _UNIT.fullmatch(row["end_s"])
-            remark = cells and cells[0].startswith("#") and not _NUMBER.match(row["start_s"])
+            remark = cells and cells[0].startswith(("#", "```")) and not _NUMBER.match(row["start_s"])
             if not any(cells) or units or remark or _names(cells) == header:
                 continue
             if any(cells[len(header) :]):
@@ -117,6 +118,8 @@ def _span(row: dict[str, str], decimal_comma: bool) -> Span:
 
 def _number(text: str) -> float:
     text = text.replace("\N{MINUS SIGN}", "-")
+    if grouped := _THOUSANDS.fullmatch(text):
+        text = text.replace(grouped["by"] or grouped["space"], "")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
 
 

@@ -30,6 +30,9 @@ def read_text(path: Path, max_bytes: int) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8" or b"\0" in data:
             raise InputError(f"{path} is not a text file; save it as CSV in UTF-8") from error
+        if not data.decode("utf-8", "ignore").isascii():
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {line}: UTF-8 is mixed with another encoding; retype the line") from error
         say(f"{path} is not UTF-8 and is read as Windows-1252; if letters look wrong, save it as UTF-8")
         text = data.decode("cp1252", "replace")
     return text.lstrip("\ufeff").rstrip("\x1a\0")

@@ -1,0 +1,130 @@
+import json
+import os
+import pty
+import re
+import signal
+import subprocess
+import sys
+import termios
+from pathlib import Path
+
+import psutil
+import pytest
+
+from monitor.output.model_store import load_model
+from monitor.wire.address import Bed, socket_folder
+from monitor.wire.pubsub import Subscriber
+
+WIRE_DOC = Path(__file__).parents[3] / "docs/wire.md"
+
+
+def read_until(process, wanted):
+    return next(event for event in map(json.loads, process.stdout) if wanted(event))
+
+
+def is_beat(event):
+    return event["type"] == "beat"
+
+
+def all_gone(processes):
+    _, alive = psutil.wait_procs(processes, timeout=30)
+    return all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_stopping_leaves_no_process_and_keeps_the_calibration(start, folder, number):
+    run = start("run test.hea test.hea test.hea --stages stages.csv --speed 30 --save-model m", start_new_session=True)
+    read_until(run, lambda event: event.get("label"))
+    children = run.children()
+    assert len(children) == 2
+    os.killpg(run.pid, number)
+    out, err = run.communicate()
+    assert all_gone(children) and "Traceback" not in err
+    assert len(load_model(folder / "m").stages) >= 2
+    assert not list(socket_folder().iterdir())
+    if number == signal.SIGINT:
+        assert run.returncode == 0 and json.loads(out.splitlines()[-1])["type"] == "end"
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_a_child_that_dies_ends_the_run_with_its_name(start, which):
+    run = start("run test.hea --speed 5")
+    read_until(run, is_beat)
+    children = run.children()
+    children[which].kill()
+    _, err = run.communicate()
+    assert run.returncode == 1 and re.search("(acquisition|analysis) process was killed", err)
+    assert all_gone(children) and not list(socket_folder().iterdir())
+
+
+def test_a_reader_that_leaves_ends_the_run_quietly(start):
+    run = start("demo --speed max")
+    read_until(run, is_beat)
+    children = run.children()
+    run.stdout.close()
+    assert "Error" not in run.stderr.read() and run.wait() == 0 and all_gone(children)
+
+
+def test_two_monitors_do_not_collide(start):
+    runs = {name: start(f"run {name} --speed 20") for name in ("test.hea", "later.hea")}
+    for name, run in runs.items():
+        events = [json.loads(line) for line in run.communicate()[0].splitlines()]
+        assert {event["file"] for event in events if "file" in event} == {name}
+        assert run.returncode == 0 and "gap" not in {event["type"] for event in events}
+
+
+def test_the_three_processes_one_by_one_and_a_late_watcher(start, folder):
+    acquire = start("acquire test.hea --speed 5 --bed b")
+    serve = start("serve --model ready.model --out live.csv --bed b")
+    with Subscriber(Bed("b"), "events") as events:
+        while type(events.receive(1)).__name__ != "Beat":
+            pass
+    watch = start("watch")
+    assert json.loads(watch.stdout.readline())["file"] == "test.hea"
+    assert read_until(watch, is_beat)["label"]
+    acquire.send_signal(signal.SIGINT)
+    assert read_until(watch, lambda event: event["type"] == "end")
+    assert [each.wait() for each in (acquire, serve, watch)] == [0, 0, 0]
+    assert (folder / "live.csv").read_text().splitlines()[1].startswith("test.hea,0.5")
+
+
+def test_the_documented_script_subscribes(start):
+    script = re.search(r"```python\n(.*?)```", WIRE_DOC.read_text(), re.DOTALL)[1]
+    assert len([line for line in script.splitlines() if line]) <= 10
+    start("acquire later.hea --bed b")
+    with subprocess.Popen([sys.executable, "-uc", script, Bed("b").endpoint("samples")], stdout=subprocess.PIPE) as p:
+        lines = [p.stdout.readline().decode() for _ in range(2)]
+        p.kill()
+    assert "'rate_hz': 2000.0" in lines[0]
+    assert "'first': [0, 0]" in lines[1] and lines[1].endswith("[10, 40]\n")
+
+
+def test_the_dashboard_in_a_terminal_takes_keys_and_ctrl_c_leaves_it_sane(start, folder, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm-256color")
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    before = termios.tcgetattr(theirs)
+    shown = b""
+
+    def wait_for(text):
+        nonlocal shown
+        shown = b""
+        while text.encode() not in shown:
+            shown += os.read(ours, 65536)
+
+    run = start("run test.hea test.hea test.hea --speed 8 --save-model m", stdin=theirs, stdout=theirs, stderr=theirs)
+    wait_for("REPLAY")
+    children = run.children()
+    os.write(ours, b"0")
+    wait_for("✓")
+    os.write(ours, b"2")
+    wait_for("conf.")
+    os.write(ours, b"e")
+    wait_for("saved as m")
+    os.write(ours, b"\x03")
+    wait_for("\x1b[?1049l")
+    assert run.wait() == 0 and all_gone(children)
+    assert termios.tcgetattr(theirs) == before
+    assert [stage.label for stage in load_model(folder / "m").stages] == ["baseline", "stage 2"]
+    os.close(ours)
+    os.close(theirs)

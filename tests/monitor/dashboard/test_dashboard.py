@@ -1,0 +1,148 @@
+import asyncio
+from functools import cache
+from threading import Event as Flag
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from models.stage import Stage
+from monitor.dashboard import bars, glyphs, numbers
+from monitor.dashboard.app import Dashboard
+from monitor.dashboard.panel import Panel
+from monitor.dashboard.state import View
+from monitor.engine.engine import Engine
+from monitor.events import Beat, Calibration, End, Progress, Status, Trace
+from monitor.stream import Freeze, Mark
+from monitor.wire.commands import CommandReceiver, CommandSender
+from monitor.wire.pubsub import Publisher, Subscriber
+from tests.support import REST, marked, only
+
+
+@cache
+def events_until_peak():
+    source, engine = marked(), Engine(traces=True)
+    blocks = (block for time_s, block in source.blocks(lambda _: 2.0) if time_s <= 100)
+    return [*engine.start(source.stream), *(event for block in blocks for event in engine.push(block))]
+
+
+def view_of(events):
+    view = View("test")
+    for event in events:
+        view.take(event)
+    return view
+
+
+def drawn(draw, view, width=80, height=6):
+    return "\n".join(line.plain for line in draw(view, width, height))
+
+
+def screen_text(app):
+    """What the panels hold, with nothing cut off."""
+    lines = []
+    for panel in app.query(Panel):
+        panel.redraw()
+        lines += [panel.render_line(y).text for y in range(panel.size.height)]
+    return "\n".join(lines)
+
+
+@pytest.fixture
+def drive(bed):
+    def drive(scene, events=(), size=(80, 24)):
+        async def play():
+            async with app.run_test(size=size) as pilot:
+                app.view.now = float("inf")
+                for event in events:
+                    app.view.take(event)  # heard at the end of time, so that a slow test does not look stale
+                app.view.now = 0.0
+                await scene(app, pilot, receiver, publisher)
+
+        with (
+            Publisher(bed, "events", Flag()) as publisher,
+            CommandReceiver(bed) as receiver,
+            Subscriber(bed, "events") as subscriber,
+            CommandSender(bed) as sender,
+        ):
+            app = Dashboard(bed.name, subscriber, sender, lambda: False)
+            asyncio.run(play())
+
+    return drive
+
+
+def test_everything_is_there_at_80_by_24_and_after_resizing(drive):
+    async def scene(app, pilot, *_):
+        for size in ((80, 24), (200, 60), (20, 5), (1, 1), (80, 24)):
+            await pilot.resize_terminal(*size)
+            await pilot.pause()
+            text = screen_text(app)
+            if size[0] >= 80:
+                for part in ("SIMULATED", " R ", " S1 ", "HR 1", "LEVEL 2", "peak", "%", "2222", "TRENDS", "link ok"):
+                    assert part in text
+                assert "▶ 2 peak" in text and "e end calibration" in text and "not a certified" in text
+                assert "…" not in text
+
+    drive(scene, events_until_peak())
+
+
+def test_keys_become_commands(drive):
+    async def scene(app, pilot, receiver, _):
+        await pilot.press("0", "7", "r", "space", "e")
+        commands = [receiver.receive() for _ in range(5) if receiver.socket.poll(30_000)]
+        assert commands == [Mark(REST), Mark(Stage("stage 7", 7)), Mark(Stage("recovery", 0)), Mark(None), Freeze()]
+        await pilot.press("question_mark")
+        assert len(app.screen_stack) == 2
+        await pilot.press("escape", "q")
+        assert app.return_code == 0
+
+    drive(scene, events_until_peak())
+
+
+def test_events_arrive_over_the_socket_and_labels_stay_text(drive):
+    stage = Stage("[red]a\x1b[2J", 0)
+
+    async def scene(app, pilot, _, publisher):
+        publisher.wait_for_subscriber()
+        publisher.send(Calibration(0, "learning", stage, (Progress(stage, 3),), 15, False))
+        while app.view.calibration is None:
+            await pilot.pause()
+        assert "[red]a\\x1b[2J" in screen_text(app) and "3/15" in screen_text(app)
+
+    drive(scene, size=(160, 40))
+
+
+@pytest.mark.parametrize(
+    ("last", "now", "banner"),
+    [
+        (Status(100, 0, 0, 0, 0), 2, "STALE: no analysis for 2 s"),
+        (Status(100, 4, 0, 0, 0), 0, "STALE: no samples for 4 s"),
+        (End(100), 0, "ENDED"),
+        (Trace(104, "ecg", [0.0], [0.0]), 0, "link ok"),
+    ],
+)
+def test_old_values_never_look_live(last, now, banner):
+    view = view_of([*events_until_peak(), last])
+    view.now = now
+    assert banner in drawn(bars.top, view)
+    assert "HR --" in drawn(numbers.heart_rate, view, 23)
+    assert "peak" not in drawn(numbers.label, view, 23)
+
+
+def test_replay_and_losses_are_marked():
+    stream = replace(marked().stream, origin="replay", file="/x/night.hea", script=(), speed=4)
+    top = drawn(bars.top, view_of([stream, Status(0, 0, 120, 0, 1)]), 100)
+    assert "REPLAY x4" in top and "night.hea" in top and "120 samples lost, 1 bad messages" in top
+
+
+def test_trends_show_the_test_so_far():
+    events = events_until_peak()
+    _, columns = view_of(events).trends.columns(100, 40)
+    rates = columns["hr_bpm"][np.isfinite(columns["hr_bpm"])]
+    beats = only(Beat, events)
+    assert (rates[0], rates[-1]) == pytest.approx((beats[1].hr_bpm, beats[-1].hr_bpm), rel=0.08)
+
+
+def test_glyphs():
+    values = np.array([0, 0, 0.99, 0, np.nan, np.nan])
+    assert glyphs.trace(values, values, 1) == ["⣀⢷ "]
+    assert glyphs.bars(np.array([0, 1, np.nan]), 1) == ["▁▇ "]
+    assert glyphs.large("7", 3, 3) == ["▀▀█", "  █", "  ▀"]

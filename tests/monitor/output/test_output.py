@@ -1,0 +1,60 @@
+import csv
+from pathlib import Path
+
+import pytest
+
+from models.model_file import dump_model
+from monitor.errors import InputError
+from monitor.events import Beat, Calibration, Notice
+from monitor.output.keeper import Keeper
+from monitor.output.model_store import check_model_target, save_model
+from monitor.output.table import BeatTable, check_table_target
+from tests.support import calibrated, only
+
+
+def test_text_stays_text_in_a_spreadsheet_and_unknown_is_empty(tmp_path):
+    with BeatTable(tmp_path / "t.csv") as table:
+        table.take(Beat('@a,"b".wav', 1.5, label="=1+1", level=-1))
+    (row,) = csv.DictReader((tmp_path / "t.csv").read_text().splitlines())
+    assert (row["file"], row["label"], row["level"], row["s2_s"]) == ('\'@a,"b".wav', "'=1+1", "-1", "")
+
+
+def test_a_failed_run_leaves_the_earlier_table(tmp_path):
+    (tmp_path / "t.csv").write_text("file,time_s,earlier")
+    with pytest.raises(InputError), BeatTable(tmp_path / "t.csv"):
+        raise InputError
+    assert (tmp_path / "t.csv").read_text() == "file,time_s,earlier"
+
+
+@pytest.mark.parametrize("check", [check_table_target, check_model_target])
+def test_only_a_result_of_the_same_kind_is_replaced(tmp_path, check):
+    (tmp_path / "stages.csv").write_text("file,start_s,end_s,label,level")
+    for name, message in (("stages.csv", "exists and is not"), (".", "is a folder"), ("no/such", "does not exist")):
+        with pytest.raises(InputError, match=message):
+            check(tmp_path / name)
+
+
+def test_a_replaced_model_is_kept_and_both_are_private(tmp_path):
+    for channels in (1, 4):
+        check_model_target(tmp_path / "m")
+        save_model(calibrated(channels), tmp_path / "m")
+    assert (tmp_path / "m.previous").read_bytes() == dump_model(calibrated(1))
+    assert {path.name: path.stat().st_mode & 0o777 for path in tmp_path.iterdir()} == {"m": 0o600, "m.previous": 0o600}
+
+
+def test_a_model_that_cannot_be_saved_is_told_and_tried_again(tmp_path):
+    (folder := tmp_path / "stick").mkdir()
+    reports = [Calibration(0, state, None, (), 15, True) for state in ("learning", "frozen")]
+    with Keeper(None, str(folder / "m")) as keeper:
+        folder.rmdir()
+        assert "not saved yet" in only(Notice, keeper.keep(reports, calibrated()))[0].text
+        folder.mkdir()
+    assert (folder / "m").read_bytes() == dump_model(calibrated())
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_is_told_once_and_events_go_on():
+    beats = [Beat("a", time_s) for time_s in range(9)]
+    with pytest.raises(InputError, match="No space"), Keeper("/dev/full", None) as keeper:
+        events = keeper.keep(beats, None)
+    assert only(Beat, events) == beats and len(only(Notice, events)) == 1
