@@ -1,0 +1,1 @@
+"""Heart sounds from sound alone: features, then a network's state probabilities, then a duration-aware decoder."""

@@ -1,0 +1,102 @@
+"""S1 and S2 from sound alone, live, and the file that holds the trained network."""
+
+from functools import cache
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from dsp.segmentation.decoder import Decoder
+from dsp.segmentation.emissions import MAX_DILATION, TAPS, WIDTH, Emissions, Network
+from dsp.segmentation.features import FEATURES, Features
+from dsp.segmentation.states import FRAME_HZ, S1, S2, STATES
+from dsp.sound.channel import RATE_HZ
+
+SHIPPED = Path(__file__).with_name("segmenter.npz")
+VERSION = 1  # rises whenever the features or the layers change their meaning
+
+# `kind` is 1 for S1 and 2 for S2. Times count from the first sample pushed.
+SOUND = np.dtype([("kind", "i1"), ("start_s", "f8"), ("end_s", "f8"), ("confidence", "f8"), ("decided_s", "f8")])
+
+
+class SoundSegmenter:
+    """Takes the samples of `SoundChannel.band` at any gain, and returns heart sounds in time order as `SOUND` rows.
+
+    No sound that starts before `settled_s` is still to come. After `finish` the segmenter is spent.
+    """
+
+    def __init__(self, weights: Network | None = None) -> None:
+        self._features = Features()
+        self._emissions = Emissions(_shipped() if weights is None else weights)
+        self._decoder = Decoder()
+        self._heard = np.empty(0, np.bool_)  # of the frames that the network still holds
+        self._samples = 0
+        self._finished = False
+        self.settled_s = 0.0
+
+    def push(self, band: np.ndarray) -> np.ndarray:
+        if self._finished:
+            raise RuntimeError("this stream has been finished: make a new SoundSegmenter for the next one")
+        self._samples += len(band)
+        features, heard = self._features.push(band)
+        self._heard = np.concatenate((self._heard, heard))
+        found = self._decode(self._emissions.push(features))
+        self.settled_s = self._decoder.settled_frames / FRAME_HZ
+        return self._sounds(found)
+
+    def finish(self) -> np.ndarray:
+        """Decides what is pending at the end of the stream."""
+        if self._finished:
+            return np.empty(0, SOUND)
+        self._finished = True
+        found = np.concatenate((self._decode(self._emissions.finish()), self._decoder.finish()))
+        sounds = self._sounds(found)
+        sounds["decided_s"] = self.settled_s = self._samples / RATE_HZ
+        return sounds
+
+    def _decode(self, log_probabilities: np.ndarray) -> np.ndarray:
+        heard, self._heard = self._heard[: len(log_probabilities)], self._heard[len(log_probabilities) :]
+        if not heard.all():  # whatever the rhythm suggests, no sound lies in a gap or on a flat line
+            log_probabilities[~heard, S1] = log_probabilities[~heard, S2] = -np.inf
+        return self._decoder.push(log_probabilities)
+
+    def _sounds(self, found: np.ndarray) -> np.ndarray:
+        sounds = np.empty(len(found), SOUND)
+        if len(found):
+            state, start, end, confidence, decided = found.T
+            sounds["kind"] = np.where(state == S1, 1, 2)
+            sounds["start_s"], sounds["end_s"] = start / FRAME_HZ, end / FRAME_HZ
+            sounds["confidence"] = confidence
+            sounds["decided_s"] = (decided + self._emissions.lead_frames) / FRAME_HZ
+        return sounds
+
+
+def save_weights(path: Path, network: Network) -> None:
+    with path.open("wb") as file:
+        np.savez_compressed(file, version=VERSION, **network._asdict())
+
+
+def load_weights(path: Path) -> Network:
+    """Checks every shape, because the compiled network does not."""
+    try:
+        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as file:
+            version = int(file["version"])
+            first, layers, last = (np.ascontiguousarray(file[name], np.float32) for name in Network._fields[:3])
+            dilations, leads = (np.ascontiguousarray(file[name], np.int64) for name in Network._fields[3:])
+    except (BadZipFile, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} holds no segmenter weights: make them with tools/train") from error
+    network, depth = Network(first, layers, last, dilations, leads), len(layers)
+    shapes = [(FEATURES + 1, WIDTH), (depth, TAPS * WIDTH + 1, WIDTH), (WIDTH + 1, STATES), (depth,), (depth,)]
+    if (
+        version != VERSION
+        or [part.shape for part in network] != shapes
+        or not all(np.isfinite(part).all() for part in network)
+        or not np.all((leads >= 0) & (leads <= dilations) & (dilations <= MAX_DILATION))
+    ):
+        raise ValueError(f"{path} does not fit version {VERSION} of the segmenter: retrain with tools/train")
+    return network
+
+
+@cache
+def _shipped() -> Network:
+    return load_weights(SHIPPED)

@@ -1,0 +1,93 @@
+"""The annotated heart sounds of CinC 2016 and CirCor, and their fixed split."""
+
+import csv
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import wfdb
+
+from dsp.segmentation.states import DIASTOLE, S1, S2, SYSTOLE
+from dsp.sound.channel import SoundChannel
+from tools.evaluation.data import dataset
+
+PARTS = ("training", "validation", "test")
+UNKNOWN = -1  # marked as noise, not annotated, or cut short by an end of the recording
+_CINC_STATES = {"S1": S1, "systole": SYSTOLE, "S2": S2, "diastole": DIASTOLE}
+
+
+@dataclass(frozen=True)
+class Recording:
+    """State `k` lasts from `edges_s[k]` to `edges_s[k + 1]`. `band` is that of `SoundChannel`."""
+
+    name: str
+    population: str
+    band: np.ndarray
+    edges_s: np.ndarray
+    states: np.ndarray
+
+    def centres_s(self, state: int) -> np.ndarray:
+        return ((self.edges_s[:-1] + self.edges_s[1:]) / 2)[self.states == state]
+
+    def states_at(self, times_s: np.ndarray) -> np.ndarray:
+        return np.r_[UNKNOWN, self.states, UNKNOWN][np.searchsorted(self.edges_s, times_s, "right")]
+
+
+def part_of(name: str) -> str:
+    """By a hash of the CinC record or CirCor patient, so that more data moves nobody: 65%, 15% and 20%."""
+    lot = zlib.crc32(name.encode()) % 20
+    return "test" if lot < 4 else "validation" if lot < 7 else "training"
+
+
+def band_of(samples: np.ndarray, fs: float) -> np.ndarray:
+    channel = SoundChannel(fs)
+    channel.push(samples)
+    return channel.band.read(0, channel.band.end)
+
+
+def recordings(*parts: str) -> list[Recording]:
+    """Those of both sets in which anything is annotated."""
+    return [each for each in (*cinc(*parts), *circor(*parts)) if (each.states != UNKNOWN).any()]
+
+
+def cinc(*parts: str) -> Iterator[Recording]:
+    for table in sorted(dataset("cinc2016").glob("*/states.csv")):
+        marks = defaultdict(list)
+        with table.open(newline="") as file:
+            for row in csv.DictReader(file):
+                marks[row["record"]].append((float(row["start_s"]), row["state"]))
+        for name, rows in marks.items():
+            if part_of(name) in parts:
+                yield Recording(name, table.parent.name, _read_band(table.parent / name), *_cinc_states(rows))
+
+
+def circor(*parts: str) -> Iterator[Recording]:
+    for table in sorted(dataset("circor").glob("*.tsv")):
+        if part_of(table.stem.split("_")[0]) in parts:
+            rows = np.loadtxt(table, ndmin=2)
+            rows = rows[rows[:, 1] > rows[:, 0]]
+            rows = rows[np.argsort(rows[:, 0], kind="stable")]
+            states = np.where(np.isin(rows[:, 2], (S1, SYSTOLE, S2, DIASTOLE)), rows[:, 2], UNKNOWN).astype(int)
+            edges_s = np.r_[rows[:, 0], rows[-1, 1]]
+            yield Recording(table.stem, "CirCor", _read_band(table.with_suffix("")), edges_s, states)
+
+
+def _cinc_states(rows: list[tuple[float, str]]) -> tuple[np.ndarray, np.ndarray]:
+    rows = sorted(rows, key=lambda row: row[0])
+    states, noisy = [], False
+    for _, mark in rows:
+        noisy = mark == "(N" or (noisy and mark != "N)")
+        states.append(UNKNOWN if noisy else _CINC_STATES.get(mark, UNKNOWN))
+    states[0] = UNKNOWN
+    return np.array([start_s for start_s, _ in rows]), np.array(states[:-1], int)
+
+
+def _read_band(stem: Path) -> np.ndarray:
+    if stem.with_suffix(".flac").exists():
+        return band_of(*soundfile.read(stem.with_suffix(".flac"), dtype="float32"))
+    record = wfdb.rdrecord(str(stem), channel_names=["PCG"])
+    return band_of(record.p_signal[:, 0], record.fs)

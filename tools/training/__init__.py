@@ -1,0 +1,1 @@
+"""Retrains the weights that ship with the package."""

@@ -1,0 +1,93 @@
+"""An endless supply of training examples, each a recording changed in ways that must not matter."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.random import Generator
+from scipy import signal
+
+from dsp.segmentation.features import Features
+from dsp.segmentation.states import ABSENT, FRAME_HZ, FRAME_SAMPLES
+from dsp.sound.channel import RATE_HZ
+from tools.evaluation.heart_sounds import UNKNOWN, Recording
+from tools.training.noises import any_noise, coloured, log_uniform, wander
+from tools.training.rhythms import beats_in, drawn_beats, respliced
+
+FRAMES = 8 * FRAME_HZ
+_FINE = 4  # recordings are kept at this many times the rate, so that stretching one needs no filter
+_NOISE_ONLY, _DRAWN, _RESPLICED = 0.1, 0.04, 0.22  # shares of the examples
+
+
+class Examples:
+    def __init__(self, recordings: list[Recording], random: Generator) -> None:
+        self._random = random
+        self._fine = [signal.resample_poly(np.nan_to_num(each.band), _FINE, 1) for each in recordings]
+        self._states = [each.states_at(np.arange(len(each.band)) / RATE_HZ).astype(np.int8) for each in recordings]
+        # Long recordings and large populations count for more, but less than in proportion.
+        sizes = Counter(each.population for each in recordings)
+        known = np.array([(states != UNKNOWN).sum() for states in self._states])
+        self._odds = np.cumsum(known**0.5 / np.array([sizes[each.population] for each in recordings]) ** 0.2)
+
+    def batch(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Features by example and frame, and the state of each frame."""
+        features, states = zip(*(self._example() for _ in range(size)), strict=True)
+        return np.stack(features), np.stack(states).astype(np.int64)
+
+    def _example(self) -> tuple[np.ndarray, np.ndarray]:
+        random = self._random
+        # Some start with the stream, and some with the running values settled.
+        count = (FRAMES + random.choice([0, 3 * FRAME_HZ])) * FRAME_SAMPLES
+        choice = random.random()
+        if choice < _NOISE_ONLY:
+            band, states = any_noise(random, count), np.full(count, ABSENT)
+        elif choice < _NOISE_ONLY + _DRAWN:
+            band, states = respliced(random, drawn_beats(random), count)
+        else:
+            band, states = self._excerpt(count)
+            if choice < _NOISE_ONLY + _DRAWN + _RESPLICED and len(beats := beats_in(band, states)) > 2:
+                band, states = respliced(random, beats, count)
+        band, states = _disturbed(random, band, states)
+        count = max(len(band) // FRAME_SAMPLES, FRAMES) * FRAME_SAMPLES
+        band = np.r_[band, np.full(count, np.nan)][:count]
+        states = np.r_[states, np.full(count, ABSENT)][FRAME_SAMPLES // 2 : count : FRAME_SAMPLES]
+        return Features().push(band)[0][-FRAMES:], states[-FRAMES:]
+
+    def _excerpt(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Played faster or slower, which moves rate and pitch together."""
+        random = self._random
+        index = np.searchsorted(self._odds, random.random() * self._odds[-1])
+        fine, states = self._fine[index], self._states[index]
+        speed = np.exp(random.uniform(-0.18, 0.22))
+        middle = random.choice(np.flatnonzero(states[::FRAME_SAMPLES] != UNKNOWN)) * FRAME_SAMPLES
+        start = max(min(middle - count * speed / 2, len(states) - count * speed), random.uniform(0, FRAME_SAMPLES))
+        at = ((start + speed * np.arange(count)) * _FINE).astype(int)
+        at = at[at < len(fine) - 1]
+        share = ((start + speed * np.arange(len(at))) * _FINE) - at
+        return fine[at] * (1 - share) + fine[at + 1] * share, states[at // _FINE]
+
+
+def _disturbed(random: Generator, band: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    count = len(band)
+    if random.random() < 0.6:
+        band = coloured(random, band)
+    band = band / (band.std() + 1e-20)
+    if random.random() < 0.45:
+        band += log_uniform(random, 0.05, 1.0) * any_noise(random, count)
+    if random.random() < 0.3:
+        band *= np.exp(0.4 * wander(random, count, 1))
+    if random.random() < 0.08:
+        band[random.integers(count) :] *= log_uniform(random, 0.01, 100)
+    if random.random() < 0.05:
+        band = np.tanh(band / log_uniform(random, 1, 4))
+    if random.random() < 0.12:  # the stethoscope is lifted, or the stream fails
+        length = round(log_uniform(random, 0.8, 6) * RATE_HZ)
+        start = random.integers(-length // 2, count)
+        lost = slice(max(start, 0), start + length)
+        noise = any_noise(random, count)[lost] * log_uniform(random, 0.01, 3)
+        band[lost] = (np.nan, 0.0, noise, noise, noise)[random.integers(5)]
+        states = states.copy()
+        states[lost] = ABSENT
+    if random.random() < 0.04:
+        start = random.integers(count)
+        band[start : start + round(log_uniform(random, 1, 300))] = np.nan
+    return band, states
