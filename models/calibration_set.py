@@ -12,12 +12,20 @@ MIN_BEATS = 15
 KEPT_BEATS = 256
 
 
+class Cuts(NamedTuple):
+    """A beat's sound as (channel, ms) over `CUT_MS`: around its R peak, where it has one, and around S1 itself."""
+
+    around_r: np.ndarray | None
+    around_s1: np.ndarray
+
+
 class Examples(NamedTuple):
-    """`cuts` is (beat, channel, ms); `stage` indexes `stages`."""
+    """`stage` indexes `stages`. The cuts are (beat, channel, ms); `around_r` is NaN for a beat without an R peak."""
 
     stages: tuple[Stage, ...]
-    cuts: np.ndarray
     stage: np.ndarray
+    around_r: np.ndarray
+    around_s1: np.ndarray
 
 
 class CalibrationSet:
@@ -25,16 +33,16 @@ class CalibrationSet:
 
     def __init__(self) -> None:
         self.counts: dict[Stage, int] = {}
-        self._kept: dict[Stage, list[np.ndarray]] = {}
+        self._kept: dict[Stage, list[Cuts]] = {}
 
-    def add(self, stage: Stage, cut: np.ndarray) -> None:
+    def add(self, stage: Stage, cuts: Cuts) -> None:
         count = self.counts.get(stage, 0)
         self.counts[stage] = count + 1
         if count % _spacing(count) == 0:
             kept = self._kept.setdefault(stage, [])
             if len(kept) == KEPT_BEATS:
                 del kept[1::2]
-            kept.append(cut)
+            kept.append(cuts)
 
     def ready(self) -> tuple[Stage, ...]:
         """The stages with enough beats to be learned."""
@@ -42,8 +50,13 @@ class CalibrationSet:
 
     def examples(self) -> Examples:
         stages = self.ready()
-        cuts = np.array([cut for stage in stages for cut in self._kept[stage]])
-        return Examples(stages, cuts, np.repeat(np.arange(len(stages)), [len(self._kept[s]) for s in stages]))
+        beats = [cuts for stage in stages for cuts in self._kept[stage]]
+        return Examples(
+            stages,
+            np.repeat(np.arange(len(stages)), [len(self._kept[stage]) for stage in stages]),
+            np.array([cuts.around_s1 * np.nan if cuts.around_r is None else cuts.around_r for cuts in beats]),
+            np.array([cuts.around_s1 for cuts in beats]),
+        )
 
 
 def _spacing(count: int) -> int:

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 
 from dsp.sound.s1 import CUT_MS
 from models.amit2009 import Amit2009Classifier
+from models.calibration_set import Cuts
 from models.cluster_space import ClusterSpace
 from models.patient import PatientModel
 from models.stage import Stage
@@ -45,13 +46,15 @@ class _Header(_Signature):
     method: str
     channels: tuple[str, ...]
     stages: tuple[Stage, ...]
-    classifiers: list[_Estimator]
+    by_r: list[_Estimator]
+    by_s1: list[_Estimator]
 
 
 def dump_model(model: PatientModel) -> bytes:
     arrays: dict[str, Any] = {}
-    classifiers = [_describe(each, str(i), arrays) for i, each in enumerate(model.classifiers)]
-    header = _Header(FORMAT, VERSION, model.method, model.channels, model.stages, classifiers)
+    by_r = [_describe(each, f"by_r.{i}", arrays) for i, each in enumerate(model.by_r)]
+    by_s1 = [_describe(each, f"by_s1.{i}", arrays) for i, each in enumerate(model.by_s1)]
+    header = _Header(FORMAT, VERSION, model.method, model.channels, model.stages, by_r, by_s1)
     out = io.BytesIO()
     np.savez_compressed(out, s1mon_model=np.frombuffer(msgspec.json.encode(header), np.uint8), **arrays)
     return out.getvalue()
@@ -83,8 +86,9 @@ def _parse(data: bytes) -> PatientModel:
         if signature.version > VERSION:
             raise ModelFileError(f"has model format {signature.version} and this s1mon reads {VERSION}; upgrade s1mon")
         header = msgspec.json.decode(text, type=_Header)
-        classifiers = tuple(_rebuild(each, str(i), arrays) for i, each in enumerate(header.classifiers))
-    model = PatientModel(header.method, header.channels, header.stages, classifiers)
+        by_r = tuple(_rebuild(each, f"by_r.{i}", arrays) for i, each in enumerate(header.by_r))
+        by_s1 = tuple(_rebuild(each, f"by_s1.{i}", arrays) for i, each in enumerate(header.by_s1))
+    model = PatientModel(header.method, header.channels, header.stages, by_r, by_s1)
     _try_out(model)
     return model
 
@@ -117,8 +121,8 @@ def _try_out(model: PatientModel) -> None:
     """Parts that do not fit each other fail here, and not at the bed."""
     cuts = np.tile(np.sin(np.arange(*CUT_MS, dtype=np.float32) / 4), (len(model.channels), 1))
     try:
-        verdict = model.classify(cuts, np.ones(len(cuts), bool))
+        verdicts = [model.classify(Cuts(r, cuts), np.ones(len(cuts), bool)) for r in (cuts, None)]
     except AttributeError as error:
         raise ValueError("a learned array is missing") from error
-    if not np.isfinite(verdict.confidence):
+    if not all(np.isfinite(verdict.confidence) for verdict in verdicts):
         raise ValueError("a learned array is not finite")

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from models.amit2009 import Amit2009Classifier
-from models.calibration_set import Examples
+from models.calibration_set import MIN_BEATS, Cuts, Examples
 from models.stage import Stage
 
 
@@ -19,21 +19,34 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class PatientModel:
-    """`channels` names the sound channels, in order; a name is empty where the source had none."""
+    """`channels` names the sound channels, in order; a name is empty where the source had none.
+
+    There are two classifiers a channel. `by_r` hears a beat against its R peak, and is empty where too few beats had
+    one. `by_s1` needs no ECG, so that labels go on when a lead comes off.
+    """
 
     method: str
     channels: tuple[str, ...]
     stages: tuple[Stage, ...]
-    classifiers: tuple[Amit2009Classifier, ...]
+    by_r: tuple[Amit2009Classifier, ...]
+    by_s1: tuple[Amit2009Classifier, ...]
 
     @classmethod
     def fit(cls, method: str, channels: tuple[str, ...], examples: Examples) -> Self:
-        fitted = (Amit2009Classifier().fit(examples.cuts[:, c], examples.stage) for c in range(len(channels)))
-        return cls(method, channels, examples.stages, tuple(fitted))
+        def fit_each(cuts: np.ndarray, stage: np.ndarray) -> tuple[Amit2009Classifier, ...]:
+            return tuple(Amit2009Classifier().fit(cuts[:, c], stage) for c in range(len(channels)))
 
-    def classify(self, cuts: np.ndarray, usable: np.ndarray) -> Verdict:
+        with_r = np.isfinite(examples.around_r[:, 0, 0])
+        enough = np.bincount(examples.stage[with_r], minlength=len(examples.stages)).min() >= MIN_BEATS * 2 // 3
+        by_r = fit_each(examples.around_r[with_r], examples.stage[with_r]) if enough else ()
+        return cls(method, channels, examples.stages, by_r, fit_each(examples.around_s1, examples.stage))
+
+    def classify(self, cuts: Cuts, usable: np.ndarray) -> Verdict:
         """A majority vote of the usable channels of one beat; their mean probability breaks a tie."""
-        each = np.array([self.classifiers[c].predict_proba(cuts[None, c])[0] for c in np.flatnonzero(usable)])
+        classifiers, cut = self.by_s1, cuts.around_s1
+        if self.by_r and cuts.around_r is not None:
+            classifiers, cut = self.by_r, cuts.around_r
+        each = np.array([classifiers[c].predict_proba(cut[None, c])[0] for c in np.flatnonzero(usable)])
         mean = each.mean(axis=0)
         votes = np.bincount(each.argmax(axis=1), minlength=len(self.stages))
         stage = self.stages[np.argmax(votes + mean / 2)]

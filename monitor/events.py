@@ -3,6 +3,7 @@
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import asdict, replace
 
 from models.stage import Stage
 from monitor.stream import Message, Stream
@@ -11,7 +12,7 @@ TRACE_SPAN_S = 0.008
 
 
 class Beat(Message, frozen=True):
-    """One row of the beat table; docs/formats.md defines the fields."""
+    """One row of the beat table, less what its `Systole` adds. docs/formats.md defines the fields."""
 
     file: str
     time_s: float
@@ -24,9 +25,40 @@ class Beat(Message, frozen=True):
     confidence: float | None = None
     pressure: float | None = None
     pressure_s: float | None = None
-    r_to_s1_ms: float | None = None
-    s1_amplitude: float | None = None
     learned_as: str | None = None
+    timing: Literal["ecg", "sound"] = "ecg"
+    ecg_quality: str | None = None
+    sound_quality: str | None = None
+    r_to_s1_ms: float | None = None
+    emat_ms: float | None = None
+    emat_pct: float | None = None
+    s1_amplitude: float | None = None
+    s1_energy: float | None = None
+    s1_bandwidth_hz: float | None = None
+    s1_to_s2_ms: float | None = None
+    s2_amplitude: float | None = None
+    s1_s2_ratio: float | None = None
+
+
+class Systole(Message, frozen=True):
+    """What is known of the beat at `time_s` only once its S2 is over. One follows each beat, before the next."""
+
+    file: str
+    time_s: float
+    s2_s: float | None = None
+    s1_to_s2_ms: float | None = None
+    s2_amplitude: float | None = None
+    s1_s2_ratio: float | None = None
+
+    def complete(self, beat: Beat) -> Beat:
+        return replace(beat, **asdict(self))
+
+
+class Lead(Message, frozen=True):
+    """The ECG line has changed its state. It starts as `good`."""
+
+    time_s: float
+    state: str
 
 
 class Gap(Message, frozen=True):
@@ -86,4 +118,4 @@ class End(Message, frozen=True):
     time_s: float
 
 
-Event = Stream | Beat | Gap | Calibration | Notice | Trace | Status | End
+Event = Stream | Beat | Systole | Lead | Gap | Calibration | Notice | Trace | Status | End

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from models.stage import Stage
 from monitor.engine.engine import Engine
 from monitor.engine.offline import run_offline
-from monitor.events import Beat
+from monitor.events import Beat, Systole
 from monitor.sources.protocols import Protocol, Step
 from monitor.sources.simulator import ECG_RATE_HZ, SOUND_RATE_HZ, simulate
 from monitor.sources.source import Source
@@ -58,6 +58,16 @@ def only(kind, events):
 
 def beats_of(source, model=None):
     return only(Beat, run_offline(Engine(model), [source]))
+
+
+def rows_of(source, model=None):
+    """The beats, completed by their systoles."""
+    events = only(Beat | Systole, run_offline(Engine(model), [source]))
+    return [systole.complete(beat) for beat, systole in zip(events[::2], events[1::2], strict=True)]
+
+
+def without_ecg(source):
+    return with_samples(source.described(channels=source.stream.channels[1:]), samples_of(source)[1:])
 
 
 @cache

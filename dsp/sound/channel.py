@@ -16,9 +16,23 @@ class SoundChannel:
     """Sample `k` of `band` is the sound `k` ms into the stream, with the filter's delay removed."""
 
     def __init__(self, fs: float) -> None:
+        self.fs = fs
+        self._raw = History()
         self._resampler = Resampler(fs, RATE_HZ)
         self._filter = BandPass(RATE_HZ, *BAND_HZ)
         self.band = History(first=-round(self._filter.delay_s(_S1_PITCH_HZ) * RATE_HZ))
 
     def push(self, samples: np.ndarray) -> None:
+        self._raw.append(samples)
         self.band.append(self._filter.push(self._resampler.push(samples)))
+
+    def raw(self, start_ms: int, stop_ms: int) -> np.ndarray:
+        """As the source gave it."""
+        return self._raw.read(self._raw_index(start_ms), self._raw_index(stop_ms))
+
+    def forget_before(self, time_ms: int) -> None:
+        self._raw.forget_before(self._raw_index(time_ms))
+        self.band.forget_before(time_ms)
+
+    def _raw_index(self, time_ms: int) -> int:
+        return int(time_ms * self.fs / RATE_HZ)

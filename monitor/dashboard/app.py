@@ -25,6 +25,7 @@ FRAME_S = 1 / 16
 
 class Dashboard(App[None]):
     CSS_PATH = "dashboard.tcss"
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (116, "-wide")]  # noqa: RUF012
     ENABLE_COMMAND_PALETTE = False
     BINDINGS: ClassVar[list[BindingType]] = [
         *(Binding(str(level), f"mark({level})") for level in range(10)),
@@ -72,6 +73,7 @@ class Dashboard(App[None]):
         yield Panel(view, history.strip, "strip", every=2)
         with Horizontal(id="past"):
             yield Panel(view, history.trends, "trends", every=16)
+            yield Panel(view, numbers.indices, "indices", every=4)
             yield Panel(view, calibration, "calibration", every=4)
         yield Panel(view, bars.notice, "notice", every=4)
         yield Panel(view, bars.keys, "keys", every=8)

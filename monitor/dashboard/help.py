@@ -20,7 +20,7 @@ _TEXT = f"""\
 
 [b]The screen[/b]
 LEVEL  The calibrated stage that this beat sounds like
-BEATS  One sign a beat: its level, · no label, x poor signal
+BEATS  One sign a beat: its level, · none, p early, x poor
 S1     Size is peak to peak; R-S1 runs from R to S1's peak
 
 {DISCLAIMER}

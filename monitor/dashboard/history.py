@@ -18,14 +18,16 @@ _NAME_WIDTH, _SCALE_WIDTH = 8, 6
 
 
 def strip(view: View, width: int, height: int) -> list[Text]:
-    """A character a beat: its level, a dot without a label, or a cross for a poor beat."""
+    """A character a beat: its level, a dot without a label, p for a premature beat, x for a poor signal."""
     room = max(width - _NAME_WIDTH, 1)
     beats = list(view.beats)[-room:]
     colours = {level: palette.level_colour(view, level) for level in {b.level for b in beats} if level is not None}
 
     def cell(beat: Beat) -> tuple[str, str]:
+        if beat.quality != "good":
+            return "p" if beat.quality == "premature" else "x", palette.PLAIN
         if beat.level is None:
-            return "·" if beat.quality == "good" else "x", palette.QUIET
+            return "·", palette.QUIET
         digit = str(beat.level) if 0 <= beat.level <= 9 else "+" if beat.level > 9 else "-"
         return digit, f"#000000 on {palette.live(view, colours[beat.level])}"
 

@@ -1,11 +1,22 @@
-"""The large figures: heart rate, and the present label."""
+"""The large figures: heart rate and the present label; in a wide window also the acoustic indices."""
 
 from rich.text import Text
 
 from monitor.dashboard import glyphs, palette
-from monitor.dashboard.panel import fit, heading
+from monitor.dashboard.panel import fit, heading, spread
 from monitor.dashboard.state import View
 from monitor.stream import Role
+
+_INDICES = (
+    ("R to S1", "r_to_s1_ms", "{:.0f} ms"),
+    ("EMAT", "emat_ms", "{:.0f} ms"),
+    ("EMAT of RR", "emat_pct", "{:.1f}  %"),
+    ("S1 to S2", "s1_to_s2_ms", "{:.0f} ms"),
+    ("S1 band", "s1_bandwidth_hz", "{:.0f} Hz"),
+    ("S1 / S2", "s1_s2_ratio", "{:.2f}   "),
+    ("S1 size", "s1_amplitude", "{:.3g}   "),
+    ("S2 size", "s2_amplitude", "{:.3g}   "),
+)
 
 
 def heart_rate(view: View, width: int, height: int) -> list[Text]:
@@ -37,6 +48,15 @@ def label(view: View, width: int, height: int) -> list[Text]:
         fit(beat.label.rjust(width), width, f"bold {colour}"),
         Text.assemble(("conf. ", palette.QUIET), (glyphs.meter(beat.confidence, width - 11), colour), percent),
     ]
+
+
+def indices(view: View, width: int, height: int) -> list[Text]:
+    beat = view.measured if view.beat else None
+    lines = [heading("THIS BEAT", palette.PLAIN, width)]
+    for name, field, form in _INDICES:
+        value = getattr(beat, field) if beat else None
+        lines.append(spread(Text(name, palette.QUIET), Text("--   " if value is None else form.format(value)), width))
+    return lines
 
 
 def _why_no_label(view: View) -> tuple[str, str]:

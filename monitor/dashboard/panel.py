@@ -54,6 +54,9 @@ def spread(left: Text, right: Text, width: int, fill: str = " ") -> Text:
     return Text.assemble(left, (fill * (width - left.cell_len - right.cell_len), palette.RULE), right)
 
 
-def heading(title: str, colour: str, width: int, remark: str = "") -> Text:
+def heading(title: str, colour: str, width: int, remark: str = "", fault: str = "") -> Text:
     right = Text(f" {remark}" if remark and len(title) + len(remark) + 3 <= width else "", palette.QUIET)
-    return spread(Text(f"{printable(title)} ", f"bold {colour}"), right, width, "─")
+    left = Text.assemble((f"{printable(title)} ", f"bold {colour}"))
+    if fault:
+        left.append(f" {printable(fault)} ", palette.BADGE).append(" ")
+    return spread(left, right, width, "─")

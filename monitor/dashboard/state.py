@@ -7,12 +7,12 @@ import numpy as np
 from dsp.history import History
 from models.stage import Stage
 from monitor.dashboard.trends import Trends
-from monitor.events import TRACE_SPAN_S, Beat, Calibration, End, Event, Gap, Notice, Status, Trace
+from monitor.events import TRACE_SPAN_S, Beat, Calibration, End, Event, Gap, Lead, Notice, Status, Systole, Trace
 from monitor.stream import Role, Stream
 
 STALE_S = 1.5  # three missed signs of life
 TRACE_KEPT_S = 16.0
-_BEAT_LIVE_S = 3.0  # longer than one beat at 30 bpm, with its delay
+_BEAT_LIVE_S = {"ecg": 3.0, "sound": 4.0}  # longer than the slowest cycle and the delay in finding a beat
 _NOTICE_S = 10.0
 _PULSE_BEATS = 5  # the median of a few beats holds still, and ignores a single early one
 
@@ -45,6 +45,8 @@ class View:
         self.traces = {"ecg": Envelope(), "pcg": Envelope()}
         self.beats: deque[Beat] = deque(maxlen=512)
         self.stream_beats: deque[Beat] = deque(maxlen=96)
+        self.measured: Beat | None = None  # the latest beat whose S2 is known too
+        self.lead = "good"
         self.trends = Trends()
         self.calibration: Calibration | None = None
         self.status: Status | None = None
@@ -62,6 +64,7 @@ class View:
                 self.stream, self.time_s, self.ended = event, 0.0, False
                 self.traces = {name: Envelope() for name in self.traces}
                 self.stream_beats.clear()
+                self.measured, self.lead = None, "good"
             case Trace():
                 self.traces[event.signal].take(event)
                 self.time_s = max(self.time_s, event.time_s + len(event.low) * TRACE_SPAN_S)
@@ -69,6 +72,10 @@ class View:
                 self.beats.append(event)
                 self.stream_beats.append(event)
                 self.trends.add(self._earlier_streams_s + event.time_s, event)
+            case Systole() if self.stream_beats and self.stream_beats[-1].time_s == event.time_s:
+                self.stream_beats[-1] = self.measured = event.complete(self.stream_beats[-1])
+            case Lead():
+                self.lead = event.state
             case Calibration():
                 self.calibration = event
             case Status():
@@ -107,9 +114,10 @@ class View:
     @property
     def beat(self) -> Beat | None:
         """The latest beat, while it can be called the present."""
-        if self.trouble or not self.stream_beats or self.time_s - self.stream_beats[-1].time_s > _BEAT_LIVE_S:
+        if self.trouble or not self.stream_beats:
             return None
-        return self.stream_beats[-1]
+        beat = self.stream_beats[-1]
+        return beat if self.time_s - beat.time_s <= _BEAT_LIVE_S[beat.timing] else None
 
     @property
     def pulse_bpm(self) -> float | None:

@@ -10,23 +10,30 @@ from monitor.events import TRACE_SPAN_S
 from monitor.stream import Role
 
 _SCALE_S = 6.0  # the height fits this much of the past, so that it does not change with every beat
+_ABSENT = {Role.ECG: "none: beats are found by sound, up to 2 s late", Role.PCG: "none"}
 
 
 def ecg(view: View, width: int, height: int) -> list[Text]:
-    marks = [(beat.time_s, "R") for beat in view.stream_beats]
-    return _waveform(view, Role.ECG, "ECG", palette.ECG, marks, width, height)
+    marks = [(beat.time_s, "R") for beat in view.stream_beats if beat.timing == "ecg"]
+    faults = [] if view.lead == "good" else [view.lead.replace("_", " ").upper()]
+    if view.beat and view.beat.timing == "sound":
+        faults.append("beats from sound")
+    return _waveform(view, Role.ECG, "ECG", ", ".join(faults), palette.ECG, marks, width, height)
 
 
 def sound(view: View, width: int, height: int) -> list[Text]:
     marks = [(beat.s1_s, "S1") for beat in view.stream_beats if beat.s1_s is not None]
-    return _waveform(view, Role.PCG, "HEART SOUND", palette.SOUND, marks, width, height)
+    marks += [(beat.s2_s, "S2") for beat in view.stream_beats if beat.s2_s is not None]
+    quality = view.beat.sound_quality if view.beat else None
+    fault = quality.upper() if quality and quality != "good" else ""
+    return _waveform(view, Role.PCG, "HEART SOUND", fault, palette.SOUND, marks, width, height)
 
 
 def _waveform(
-    view: View, role: Role, title: str, colour: str, marks: list[tuple[float, str]], width: int, height: int
+    view: View, role: Role, title: str, fault: str, colour: str, marks: list[tuple[float, str]], width: int, height: int
 ) -> list[Text]:
     if not view.has(role):
-        return [heading(title, palette.QUIET, width), Text("not in this source", palette.QUIET)]
+        return [heading(title, palette.QUIET, width), Text(_ABSENT[role], palette.QUIET)]
     dots = 2 * width
     spans_per_dot = max(min(4 if width < 80 else 3, int(TRACE_KEPT_S / TRACE_SPAN_S / dots) - 1), 1)
     # Dots lie on a fixed grid in time, or the picture would shimmer as it scrolls.
@@ -40,11 +47,13 @@ def _waveform(
 
     under = [" "] * (width + 2)
     for time_s, name in marks:
-        if 0 <= (at := (int(time_s / TRACE_SPAN_S) // spans_per_dot - first_dot) // 2) < width:
+        at = (int(time_s / TRACE_SPAN_S) // spans_per_dot - first_dot) // 2
+        # At a high rate S2 gives way to S1.
+        if 0 <= at < width and not "".join(under[max(at - 1, 0) : at + len(name) + 1]).strip():
             under[at : at + len(name)] = name
     colour = palette.live(view, colour)
     return [
-        heading(title, colour, width, f"{(stop - start) * TRACE_SPAN_S:.1f} s"),
+        heading(title, colour, width, f"{(stop - start) * TRACE_SPAN_S:.1f} s", fault),
         *(Text(row, colour) for row in glyphs.trace((low - floor) / size, (high - floor) / size, rows)),
         Text("".join(under[:width]), palette.live(view, palette.PLAIN)),
     ]

@@ -1,27 +1,16 @@
-"""From samples to heartbeats: R waves, and the sound cut out around each."""
+"""From samples to heartbeats: runs the detectors, and hands each beat on as soon as its sound has been heard."""
 
-from collections import deque
-from dataclasses import dataclass, field
+import math
 
 import numpy as np
 
 from dsp.ecg import EcgQuality, RWaveDetector, RWaves
 from dsp.sound.channel import RATE_HZ, SoundChannel
-from dsp.sound.s1 import CUT_MS, measure_s1
+from models.segmenter import SoundSegmenter
+from monitor.engine.anchors import Anchor, Anchors
+from monitor.engine.heartbeat import Finding, Heartbeat, LineChange
+from monitor.engine.listener import Listener
 from monitor.stream import Role, Stream
-
-
-@dataclass
-class Heartbeat:
-    """`cuts` is (channel, ms) over `CUT_MS`; `usable` says which of its channels can be trusted."""
-
-    time_s: float
-    rr_s: float | None
-    quality: str
-    s1_s: float | None = None
-    s1_amplitude: float | None = None
-    cuts: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
-    usable: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
 
 
 class BeatFinder:
@@ -29,62 +18,72 @@ class BeatFinder:
 
     def __init__(self, stream: Stream, origin_s: float) -> None:
         self._origin_s = origin_s
-        self._ecg = {i: RWaveDetector(stream.channels[i].rate_hz) for i in stream.indices(Role.ECG)[:1]}
+        self._ecg_at = next(iter(stream.indices(Role.ECG)), None)
         self._sounds = {i: SoundChannel(stream.channels[i].rate_hz) for i in stream.indices(Role.PCG)}
-        self._waiting: deque[tuple[float, int]] = deque()
-        self._breaks_s: deque[float] = deque()
-        self._previous_s: float | None = None
+        self._ecg_hz = None if self._ecg_at is None else stream.channels[self._ecg_at].rate_hz
+        self._ecg_samples = 0
+        self._detector = RWaveDetector(self._ecg_hz) if self._ecg_hz else None
+        self._segmenter = SoundSegmenter() if self._sounds else None
+        self._segmented_ms = 0
+        self._listener = Listener(list(self._sounds.values()), self._ecg_hz, origin_s)
+        self._anchors = Anchors(has_ecg=self._detector is not None, has_sound=bool(self._sounds))
+        self._next: Anchor | None = None  # known, but its S1 has not been heard out
+        self._open: tuple[Anchor, Heartbeat] | None = None  # handed on, but its S2 is still to come
 
-    def push(self, samples: list[np.ndarray]) -> list[Heartbeat]:
+    def push(self, samples: list[np.ndarray]) -> list[Finding]:
+        found: list[Finding] = []
+        if self._detector and self._ecg_at is not None:
+            ecg = samples[self._ecg_at]
+            self._ecg_samples += len(ecg)
+            self._listener.push_ecg(ecg)
+            found += self._add_waves(self._detector.push(ecg), self._detector.settled_s)
         for i, sound in self._sounds.items():
             sound.push(samples[i])
-        for i, detector in self._ecg.items():
-            self._queue(detector.push(samples[i]))
-        heard_ms = min((sound.band.end for sound in self._sounds.values()), default=np.inf)
-        beats = []
-        while self._waiting and round(self._waiting[0][0] * RATE_HZ) + CUT_MS[1] <= heard_ms:
-            beats.append(self._beat(*self._waiting.popleft()))
-        for sound in self._sounds.values():
-            sound.band.forget_before(int(min(self._pending_s() * RATE_HZ, heard_ms)) + CUT_MS[0] - 1)
-        return beats
+        if self._segmenter:
+            band = next(iter(self._sounds.values())).band
+            fresh = band.read(self._segmented_ms, max(band.end, self._segmented_ms))
+            self._segmented_ms += len(fresh)
+            self._anchors.add_sounds(self._segmenter.push(fresh), self._segmenter.settled_s)
+        found += self._advance(ended=False)
+        self._listener.forget_before(min(self._unfinished_s(), self._segmented_ms / RATE_HZ))
+        return found
 
-    def finish(self) -> list[Heartbeat]:
-        for detector in self._ecg.values():
-            self._queue(detector.finish())
-        return [self._beat(*wave) for wave in self._waiting]
+    def finish(self) -> list[Finding]:
+        found: list[Finding] = []
+        if self._detector and self._ecg_hz:
+            found += self._add_waves(self._detector.finish(), math.inf)
+            self._anchors.end_ecg(self._ecg_samples / self._ecg_hz)
+        if self._segmenter:
+            self._anchors.add_sounds(self._segmenter.finish(), math.inf)
+        return found + self._advance(ended=True)
 
     @property
     def settled_s(self) -> float:
-        """No beat before this time is still to come."""
-        return self._origin_s + self._pending_s()
+        """Nothing is still to come about a beat before this time."""
+        return self._origin_s + self._unfinished_s()
 
-    def _pending_s(self) -> float:
-        if self._waiting:
-            return self._waiting[0][0]
-        return min((detector.settled_s for detector in self._ecg.values()), default=np.inf)
+    def _unfinished_s(self) -> float:
+        anchor = self._open[0] if self._open else self._next
+        return anchor.time_s if anchor else self._anchors.settled_s
 
-    def _queue(self, waves: RWaves) -> None:
-        if len(waves.beats):
-            self._waiting.extend(waves.beats[["time_s", "quality"]].tolist())
-        if len(waves.states):
-            lost = np.isin(waves.states["state"], (EcgQuality.GAP, EcgQuality.LEAD_OFF))
-            self._breaks_s.extend(waves.states["time_s"][lost].tolist())
+    def _add_waves(self, waves: RWaves, settled_s: float) -> list[LineChange]:
+        self._anchors.add_waves(waves, settled_s)
+        return [
+            LineChange(self._origin_s + float(s["time_s"]), EcgQuality(s["state"]).name.lower()) for s in waves.states
+        ]
 
-    def _beat(self, r_s: float, ecg_quality: int) -> Heartbeat:
-        while self._breaks_s and self._breaks_s[0] < r_s:
-            self._breaks_s.popleft()
-            self._previous_s = None  # beats may have been missed since
-        rr_s = None if self._previous_s is None else r_s - self._previous_s
-        self._previous_s = r_s
-        beat = Heartbeat(self._origin_s + r_s, rr_s, EcgQuality(ecg_quality).name.lower())
-        if not self._sounds:
-            return beat
-        at = round(r_s * RATE_HZ)
-        beat.cuts = np.array([sound.band.read(at + CUT_MS[0], at + CUT_MS[1]) for sound in self._sounds.values()])
-        beat.usable = np.ptp(beat.cuts, axis=1) > 0
-        if beat.usable.any():
-            peak_ms, beat.s1_amplitude = measure_s1(beat.cuts[beat.usable.argmax()])
-            beat.s1_s = self._origin_s + (at + peak_ms) / RATE_HZ
-        else:
-            beat.quality = "gap" if np.isnan(beat.cuts).any() else "silence"
-        return beat
+    def _advance(self, ended: bool) -> list[Finding]:
+        found: list[Finding] = []
+        listener = self._listener
+        while True:
+            self._next = self._next or self._anchors.pop()
+            if self._open:
+                next_s = self._next.time_s if self._next else math.inf if ended else self._anchors.settled_s
+                if not (ended or listener.has_heard_systole(self._open[0], next_s, next_known=bool(self._next))):
+                    return found
+                found.append(listener.second_sound(*self._open, next_s))
+                self._open = None
+            if self._next is None or not (ended or listener.has_heard_s1(self._next)):
+                return found
+            self._open, self._next = (self._next, listener.heartbeat(self._next)), None
+            found.append(self._open[1])

@@ -3,9 +3,7 @@
 from concurrent.futures import Executor, Future
 from typing import Literal
 
-import numpy as np
-
-from models.calibration_set import MIN_BEATS, CalibrationSet
+from models.calibration_set import MIN_BEATS, CalibrationSet, Cuts
 from models.patient import PatientModel
 from models.stage import Stage
 from monitor.errors import InputError
@@ -49,7 +47,7 @@ class Calibrator:
                 "choose the same channels with --pcg, or calibrate again"
             )
 
-    def learn(self, stage: Stage, cuts: np.ndarray) -> None:
+    def learn(self, stage: Stage, cuts: Cuts) -> None:
         self.state = "learning"
         self._beats.add(stage, cuts)
         if not self._refit or self._fit or self.shortfall():

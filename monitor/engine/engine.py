@@ -3,15 +3,18 @@
 import math
 from concurrent.futures import Executor
 
+from models.calibration_set import Cuts
 from models.methods import DEFAULT_METHOD
 from models.patient import PatientModel
 from models.stage import Stage
-from monitor.engine.beats import BeatFinder, Heartbeat
+from monitor.engine.beats import BeatFinder
 from monitor.engine.calibrator import Calibrator
 from monitor.engine.continuity import Continuity
+from monitor.engine.heartbeat import Finding, Heartbeat, LineChange, SecondSound
 from monitor.engine.marks import Marks
+from monitor.engine.rows import beat_row, systole_row
 from monitor.engine.traces import Tracer
-from monitor.events import Beat, Calibration, Event, Notice
+from monitor.events import Calibration, Event, Lead, Notice
 from monitor.stream import Block, Command, Freeze, Role, Stream
 
 
@@ -19,8 +22,8 @@ class Engine:
     """Call `start` for each stream, `push` for each of its blocks, and `finish` after the last stream.
 
     Signal state starts afresh with each stream; the model and its calibration stay. How a stream is cut into blocks
-    changes no event. Only an `executor`, which fits models beside the stream, makes it a matter of timing which fit
-    labels a beat during calibration.
+    changes no event, though a `Lead` or a `Trace` may fall elsewhere among the others. Only an `executor`, which fits
+    models beside the stream, makes it a matter of timing which fit labels a beat during calibration.
     """
 
     def __init__(
@@ -48,6 +51,7 @@ class Engine:
             self.calibrator.expect(sounds, stream.file)
         self.stream, self.time_s = stream, 0.0
         self._continuity = Continuity(stream)
+        self._by_ecg = True
         self._marks.start(stream.marks)
         self._ends_s = math.inf if stream.calibration_ends_s is None else stream.calibration_ends_s
         self._start_signals(stream, 0.0)
@@ -113,41 +117,42 @@ class Engine:
         self.stream = None
         return events
 
-    def _handle(self, heartbeats: list[Heartbeat]) -> list[Event]:
+    def _handle(self, findings: list[Finding]) -> list[Event]:
+        assert self.stream is not None
         events: list[Event] = []
-        for heartbeat in heartbeats:
-            events += self._end_calibration_by(heartbeat.time_s)
-            stage = self._marks.stage_at(heartbeat.time_s) if self.calibrator.open else None
-            learned = (
-                stage if heartbeat.quality == "good" and heartbeat.usable.size and heartbeat.usable.all() else None
-            )
-            # Labelled before it is learned, so that no label comes from a model that has seen the beat.
-            events.append(self._beat(heartbeat, learned))
-            if learned:
-                self.calibrator.learn(learned, heartbeat.cuts)
-            marking = self._marks.latest(stage) if self.calibrator.open else None
-            if learned or marking != self._marking:
-                self._marking = marking
-                events.append(self._report(heartbeat.time_s))
+        for finding in findings:
+            match finding:
+                case Heartbeat():
+                    events += self._end_calibration_by(finding.time_s)
+                    events += self._note_timing(self.stream, finding)
+                    events += self._label_and_learn(self.stream, finding)
+                case SecondSound():
+                    events.append(systole_row(self.stream.file, finding))
+                case LineChange():
+                    events.append(Lead(round(finding.time_s, 4), finding.state))
         return events
 
-    def _beat(self, heartbeat: Heartbeat, learned: Stage | None) -> Beat:
-        assert self.stream is not None
-        model, s1_s = self.calibrator.model, heartbeat.s1_s
-        verdict = model.classify(heartbeat.cuts, heartbeat.usable) if model and heartbeat.usable.any() else None
-        return Beat(
-            file=self.stream.file,
-            time_s=round(heartbeat.time_s, 4),
-            s1_s=None if s1_s is None else round(s1_s, 4),
-            hr_bpm=None if heartbeat.rr_s is None else round(60 / heartbeat.rr_s, 1),
-            quality=heartbeat.quality,
-            label=verdict.stage.label if verdict else None,
-            level=verdict.stage.level if verdict else None,
-            confidence=round(verdict.confidence, 3) if verdict else None,
-            r_to_s1_ms=None if s1_s is None else round(1000 * (s1_s - heartbeat.time_s), 1),
-            s1_amplitude=None if heartbeat.s1_amplitude is None else float(f"{heartbeat.s1_amplitude:.5g}"),
-            learned_as=learned.label if learned else None,
-        )
+    def _note_timing(self, stream: Stream, beat: Heartbeat) -> list[Event]:
+        changed, self._by_ecg = beat.by_ecg != self._by_ecg, beat.by_ecg
+        if not changed or not stream.indices(Role.ECG):
+            return []
+        text = "the ECG is back" if beat.by_ecg else "the ECG gives no beats; going on from the heart sound alone"
+        return [Notice(round(beat.time_s, 4), text, warning=not beat.by_ecg)]
+
+    def _label_and_learn(self, stream: Stream, beat: Heartbeat) -> list[Event]:
+        """In that order, so that no label comes from a model that has seen the beat."""
+        calibrator, cuts = self.calibrator, Cuts(beat.around_r, beat.around_s1)
+        verdict = calibrator.model.classify(cuts, beat.heard) if calibrator.model and beat.heard.any() else None
+        stage = self._marks.stage_at(beat.time_s) if calibrator.open else None
+        learned = stage if beat.quality == "good" and beat.qualities else None
+        events: list[Event] = [beat_row(stream.file, beat, verdict, learned)]
+        if learned:
+            calibrator.learn(learned, cuts)
+        marking = self._marks.latest(stage) if calibrator.open else None
+        if learned or marking != self._marking:
+            self._marking = marking
+            events.append(self._report(beat.time_s))
+        return events
 
     def _end_calibration_by(self, time_s: float) -> list[Event]:
         if time_s < self._ends_s:

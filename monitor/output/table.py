@@ -8,7 +8,7 @@ from typing import Self
 
 from msgspec.structs import astuple
 
-from monitor.events import Beat, Event
+from monitor.events import Beat, Event, Systole
 from monitor.output.files import check_target, unwritable
 
 COLUMNS = Beat.__struct_fields__
@@ -26,11 +26,14 @@ class BeatTable:
         self._path = path
         self._file = None if path else sys.stdout
         self._started = False
+        self._beat: Beat | None = None
         self.rows = 0
 
     def take(self, event: Event) -> None:
         if isinstance(event, Beat):
-            self._write([_cell(value) for value in astuple(event)])
+            self._beat = event
+        elif isinstance(event, Systole) and self._beat:
+            self._write([_cell(value) for value in astuple(event.complete(self._beat))])
             self.rows += 1
 
     def flush(self) -> None:

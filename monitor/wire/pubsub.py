@@ -10,14 +10,14 @@ from uuid import uuid4
 
 import zmq
 
-from monitor.events import Calibration, End, Event
+from monitor.events import Calibration, End, Event, Lead
 from monitor.stream import Block, Command, Stream
 from monitor.wire.address import Bed, Socket
 from monitor.wire.link import Link
 from monitor.wire.messages import BadMessage, Envelope, decode, encode, type_of
 
 _SUBSCRIBE, _UNSUBSCRIBE, _ACK, _FOLLOW = b"\x01", b"\x00", b"ack ", b"follow"
-_GREETINGS = (Stream, Calibration, End)  # the latest of each is what a newcomer needs
+_GREETINGS = (Stream, Calibration, Lead, End)  # the latest of each is what a newcomer needs
 _WINDOW = 32  # messages that a waiting sender may be ahead of its follower
 _POLL_MS = 50
 _FAREWELL_S = 2.0
@@ -38,6 +38,8 @@ class Publisher(Link):
     def send(self, message: Event | Block) -> None:
         self.attend()
         self._sent += 1
+        if isinstance(message, Stream):
+            self._greetings.pop(Lead, None)
         if isinstance(message, _GREETINGS):
             self._greetings[type(message)] = self._sent, message
         self.socket.send_multipart(encode(message, self._sender, self._sent))

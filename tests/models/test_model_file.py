@@ -55,7 +55,7 @@ def test_a_newer_format_asks_for_an_upgrade():
     [
         lambda header, _: header["stages"].pop(),
         lambda header, _: header["channels"].append("more"),
-        lambda header, _: header["classifiers"][0].update(kind="Popen"),
+        lambda header, _: header["by_r"][0].update(kind="Popen"),
         lambda _, arrays: arrays.popitem(),
         lambda _, arrays: arrays.update({name: np.array([print]) for name in arrays}),
     ],

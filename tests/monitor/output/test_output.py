@@ -5,7 +5,7 @@ import pytest
 
 from models.model_file import dump_model
 from monitor.errors import InputError
-from monitor.events import Beat, Calibration, Notice
+from monitor.events import Beat, Calibration, Notice, Systole
 from monitor.output.keeper import Keeper
 from monitor.output.model_store import check_model_target, save_model
 from monitor.output.table import BeatTable, check_table_target
@@ -15,6 +15,7 @@ from tests.support import calibrated, only
 def test_text_stays_text_in_a_spreadsheet_and_unknown_is_empty(tmp_path):
     with BeatTable(tmp_path / "t.csv") as table:
         table.take(Beat('@a,"b".wav', 1.5, label="=1+1", level=-1))
+        table.take(Systole('@a,"b".wav', 1.5))
     (row,) = csv.DictReader((tmp_path / "t.csv").read_text().splitlines())
     assert (row["file"], row["label"], row["level"], row["s2_s"]) == ('\'@a,"b".wav', "'=1+1", "-1", "")
 
@@ -54,7 +55,7 @@ def test_a_model_that_cannot_be_saved_is_told_and_tried_again(tmp_path):
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
 def test_a_full_disk_is_told_once_and_events_go_on():
-    beats = [Beat("a", time_s) for time_s in range(9)]
+    beats = [kind("a", time_s) for time_s in range(9) for kind in (Beat, Systole)]
     with pytest.raises(InputError, match="No space"), Keeper("/dev/full", None) as keeper:
         events = keeper.keep(beats, None)
-    assert only(Beat, events) == beats and len(only(Notice, events)) == 1
+    assert only(Beat | Systole, events) == beats and len(only(Notice, events)) == 1

@@ -1,0 +1,50 @@
+"""The T wave's peak, which tells where to listen for S2."""
+
+import numpy as np
+
+from dsp.filters import BandPass
+from dsp.history import History
+from dsp.resample import Resampler
+
+_STEP_MS = 5
+_RATE_HZ = 1000 / _STEP_MS
+_BAND_HZ = (0.5, 12.0)  # keeps the T wave, and drops drift, muscle noise and hum
+_T_WAVE_HZ = 4.0
+_AFTER_R_MS = 500  # no T wave peaks later
+_MEMORY = 0.8  # about five beats are averaged
+
+
+class TWaveFinder:
+    """After Syed et al. 2007: the largest deflection between the QRS and the end of systole.
+
+    Departures: it is found on a running mean of beats, since single ones are noisy, and measured from the line
+    between the two ends of the search, since a lead's zero is arbitrary.
+    """
+
+    def __init__(self, fs: float) -> None:
+        self._resampler = Resampler(fs, _RATE_HZ)
+        self._filter = BandPass(_RATE_HZ, *_BAND_HZ)
+        self._ecg = History(first=-round(self._filter.delay_s(_T_WAVE_HZ) * _RATE_HZ))
+        self._mean = np.zeros(_AFTER_R_MS // _STEP_MS)
+
+    def push(self, samples: np.ndarray) -> None:
+        self._ecg.append(self._filter.push(self._resampler.push(samples)))
+
+    @property
+    def end_ms(self) -> int:
+        return self._ecg.end * _STEP_MS
+
+    def forget_before(self, time_ms: int) -> None:
+        self._ecg.forget_before(time_ms // _STEP_MS)
+
+    def peak_ms(self, r_ms: int, from_ms: int, to_ms: int) -> int | None:
+        """The peak, counted from R like the search's two ends. Call it once a beat."""
+        start, stop = from_ms // _STEP_MS, min(to_ms, _AFTER_R_MS) // _STEP_MS
+        wave = self._ecg.read(r_ms // _STEP_MS, r_ms // _STEP_MS + stop)
+        if stop - start < 3 or not np.isfinite(wave).all():
+            return None
+        self._mean *= _MEMORY
+        # Each beat weighs the same, so that one jolt does not rule the mean.
+        self._mean[:stop] += (wave - wave.mean()) / max(float(np.ptp(wave)), 1e-30)
+        span = self._mean[start:stop]
+        return (start + int(np.abs(span - np.linspace(span[0], span[-1], len(span))).argmax())) * _STEP_MS

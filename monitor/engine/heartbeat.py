@@ -1,0 +1,64 @@
+"""What the beat finder gives the engine."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dsp.sound.measures import Measures
+from dsp.sound.quality import SoundQuality
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    """`time_s` is the R peak where `by_ecg`, and else S1's peak.
+
+    `around_r` and `around_s1` are the sound as (channel, ms) over `CUT_MS`. `qualities` has one entry a channel;
+    times and measures are those of the first channel that was heard.
+    """
+
+    time_s: float
+    by_ecg: bool
+    rr_s: float | None
+    ecg_quality: str | None
+    premature: bool
+    onset_s: float | None = None
+    s1_s: float | None = None
+    s1: Measures | None = None
+    qualities: tuple[SoundQuality, ...] = ()
+    around_r: np.ndarray | None = None
+    around_s1: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
+
+    @property
+    def heard(self) -> np.ndarray:
+        """The channels that have a sound to classify, however poor."""
+        return np.array([each not in (SoundQuality.GAP, SoundQuality.SILENCE) for each in self.qualities], bool)
+
+    @property
+    def sound_quality(self) -> str | None:
+        """That of the first poor channel."""
+        poor = [each for each in self.qualities if each != SoundQuality.GOOD]
+        return str((poor or self.qualities)[0]) if self.qualities else None
+
+    @property
+    def quality(self) -> str:
+        """The first reason not to trust the beat. The ECG has no say in a beat that was found by its sound."""
+        reasons = self.ecg_quality if self.by_ecg else None, "premature" if self.premature else None, self.sound_quality
+        return next((reason for reason in reasons if reason not in (None, "good")), None) or "good"
+
+
+@dataclass(frozen=True)
+class SecondSound:
+    """Follows each heartbeat, before the next one."""
+
+    beat: Heartbeat
+    s2_s: float | None = None
+    s2: Measures | None = None
+
+
+@dataclass(frozen=True)
+class LineChange:
+    time_s: float
+    state: str
+
+
+Finding = Heartbeat | SecondSound | LineChange

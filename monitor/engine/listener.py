@@ -1,0 +1,147 @@
+"""Finds, measures and judges the sounds of each beat, once it is known when the beat was."""
+
+import math
+
+import numpy as np
+
+from dsp.sound.channel import RATE_HZ, SoundChannel
+from dsp.sound.measures import HALF_SOUND_MS, find_peak, measure
+from dsp.sound.quality import PAST_MS, SoundJudge, SoundQuality
+from dsp.sound.s1 import CUT_MS, MARGIN_MS, S1_AFTER_R_MS, WINDOW_MS
+from dsp.sound.s2 import SEARCH_MS, S2Finder, usual_systole_ms
+from dsp.t_wave import TWaveFinder
+from monitor.engine.anchors import Anchor
+from monitor.engine.heartbeat import Heartbeat, SecondSound
+
+_SYSTOLE_OVER_S = 0.7  # by then any S2 has been found
+_BEFORE_NEXT_MS = 20  # the next beat's S1 can start this long before its R peak
+_T_SEARCH = (0.4, 1.15)  # in shares of the usual systole
+
+
+class Listener:
+    """Anchors count time from the first sample; what is returned counts from the start of the stream."""
+
+    def __init__(self, sounds: list[SoundChannel], ecg_hz: float | None, origin_s: float) -> None:
+        self._sounds = sounds
+        self._origin_s = origin_s
+        self._judges = [SoundJudge(sound) for sound in sounds]
+        self._t_waves = TWaveFinder(ecg_hz) if ecg_hz and sounds else None
+        self._s2 = S2Finder()
+        self._previous_s: float | None = None
+        self._cycle_s: float | None = None
+
+    def push_ecg(self, samples: np.ndarray) -> None:
+        if self._t_waves:
+            self._t_waves.push(samples)
+
+    def forget_before(self, time_s: float) -> None:
+        time_ms = _ms(time_s) + WINDOW_MS[0] - PAST_MS
+        for sound in self._sounds:
+            sound.forget_before(time_ms)
+        if self._t_waves:
+            self._t_waves.forget_before(time_ms)
+
+    def has_heard_s1(self, anchor: Anchor) -> bool:
+        if not self._sounds:
+            return True
+        heard_ms = min(sound.band.end for sound in self._sounds)
+        if heard_ms < _s1_search_ms(anchor)[1] + MARGIN_MS:
+            return False
+        return all(peak_ms - S1_AFTER_R_MS + CUT_MS[1] <= heard_ms for peak_ms in self._s1_peaks(anchor) if peak_ms)
+
+    def has_heard_systole(self, anchor: Anchor, next_s: float, next_known: bool) -> bool:
+        """The next beat comes at `next_s`, or, where it is not known yet, no sooner."""
+        if not self._sounds:
+            return True
+        if not next_known and next_s < anchor.time_s + _SYSTOLE_OVER_S:
+            return False
+        needed_ms = _ms(anchor.s2_span_s[1]) if anchor.s2_span_s else _s2_until_ms(anchor, next_s)
+        heard_ms = min(sound.band.end for sound in self._sounds)
+        return heard_ms > needed_ms + HALF_SOUND_MS and (not self._t_waves or self._t_waves.end_ms > needed_ms)
+
+    def heartbeat(self, anchor: Anchor) -> Heartbeat:
+        by_ecg = anchor.s1_span_s is None
+        at_ms = _ms(anchor.time_s)
+        peaks_ms = self._s1_peaks(anchor)
+        around_r = self._cut([at_ms] * len(peaks_ms)) if by_ecg and peaks_ms else None
+        around_s1 = self._cut([at_ms if ms is None else ms - S1_AFTER_R_MS for ms in peaks_ms])
+        missing = np.isnan(around_s1 if around_r is None else around_s1 + around_r).any(axis=-1)
+        qualities = tuple(
+            SoundQuality.GAP if missing[i] else SoundQuality.SILENCE if ms is None else self._judges[i].judge(ms)
+            for i, ms in enumerate(peaks_ms)
+        )
+        lead = _lead(qualities)
+        s1_ms = None if lead is None else peaks_ms[lead]
+        time_s = anchor.time_s if by_ecg or s1_ms is None else s1_ms / RATE_HZ
+        rr_s = self._cycle(anchor, time_s)
+        return Heartbeat(
+            time_s=self._origin_s + time_s,
+            by_ecg=by_ecg,
+            rr_s=rr_s,
+            ecg_quality=anchor.ecg_quality,
+            premature=anchor.premature,
+            onset_s=None if math.isnan(anchor.onset_s) else self._origin_s + anchor.onset_s,
+            s1_s=None if s1_ms is None else self._origin_s + s1_ms / RATE_HZ,
+            s1=None if lead is None or s1_ms is None else measure(self._sounds[lead].band, s1_ms),
+            qualities=qualities,
+            around_r=around_r,
+            around_s1=around_s1,
+        )
+
+    def second_sound(self, anchor: Anchor, beat: Heartbeat, next_s: float) -> SecondSound:
+        lead = _lead(beat.qualities)
+        if lead is None or beat.s1_s is None:
+            return SecondSound(beat)
+        band = self._sounds[lead].band
+        if self._t_waves and beat.by_ecg:
+            r_ms, until_ms = _ms(anchor.time_s), _s2_until_ms(anchor, next_s)
+            usual_ms = usual_systole_ms(
+                self._cycle_s or (next_s - anchor.time_s if until_ms < r_ms + SEARCH_MS[1] else None)
+            )
+            t_from_ms, t_to_ms = (round(share * usual_ms) for share in _T_SEARCH)
+            t_ms = self._t_waves.peak_ms(r_ms, t_from_ms, min(t_to_ms, until_ms - r_ms))
+            s2_ms = self._s2.find(band, r_ms, _ms(beat.s1_s - self._origin_s), until_ms, usual_ms, t_ms)
+        else:
+            s2_ms = find_peak(band, *map(_ms, anchor.s2_span_s)) if anchor.s2_span_s else None
+        if s2_ms is None:
+            return SecondSound(beat)
+        return SecondSound(beat, self._origin_s + s2_ms / RATE_HZ, measure(band, s2_ms))
+
+    def _cycle(self, anchor: Anchor, time_s: float) -> float | None:
+        """The time since the beat before, if that is known. Also keeps the running cycle, which systole follows."""
+        previous_s, self._previous_s = self._previous_s, time_s
+        if previous_s is None or not anchor.follows or time_s <= previous_s:
+            return None
+        rr_s = time_s - previous_s
+        if (
+            anchor.s1_span_s
+            and np.isnan(self._sounds[0].band.read(_ms(max(previous_s, time_s - 0.9)), _ms(time_s))).any()
+        ):
+            return None
+        self._cycle_s = rr_s if self._cycle_s is None else 0.7 * self._cycle_s + 0.3 * min(rr_s, 2 * self._cycle_s)
+        return rr_s
+
+    def _s1_peaks(self, anchor: Anchor) -> list[int | None]:
+        return [find_peak(sound.band, *_s1_search_ms(anchor)) for sound in self._sounds]
+
+    def _cut(self, at_ms: list[int]) -> np.ndarray:
+        cuts = [s.band.read(ms + CUT_MS[0], ms + CUT_MS[1]) for s, ms in zip(self._sounds, at_ms, strict=True)]
+        return np.array(cuts, np.float32)
+
+
+def _ms(time_s: float) -> int:
+    return round(time_s * RATE_HZ)
+
+
+def _s1_search_ms(anchor: Anchor) -> tuple[int, int]:
+    if anchor.s1_span_s:
+        return _ms(anchor.s1_span_s[0]), _ms(anchor.s1_span_s[1])
+    return _ms(anchor.time_s) + WINDOW_MS[0], _ms(anchor.time_s) + WINDOW_MS[1]
+
+
+def _s2_until_ms(anchor: Anchor, next_s: float) -> int:
+    return min(_ms(anchor.time_s) + SEARCH_MS[1], _ms(min(next_s, anchor.time_s + _SYSTOLE_OVER_S)) - _BEFORE_NEXT_MS)
+
+
+def _lead(qualities: tuple[SoundQuality, ...]) -> int | None:
+    return next((i for i, each in enumerate(qualities) if each not in (SoundQuality.GAP, SoundQuality.SILENCE)), None)
