@@ -1,0 +1,164 @@
+"""Which candidates are beats.
+
+A clear candidate is decided at once. A doubtful one waits for a second look, which comes with the next clear beat or
+after `WAIT`. The first beats of a stream are doubtful because nothing is known yet, so there is no separate learning
+period.
+"""
+
+import math
+
+import numpy as np
+
+from dsp.ecg.candidates import LOOK_AHEAD
+from dsp.ecg.evidence import ALL_EVIDENCE, FIRST_EVIDENCE, describe, gather_first, gather_later, gather_successors
+from dsp.ecg.kernels import Record, helper, kernel
+from dsp.ecg.memory import ACCEPTED, CANDIDATE, RECENT, REJECTED, SEEN, WAITING, learn_beat, new_rhythms
+from dsp.ecg.network import WIDE, log_odds
+from dsp.ecg.trace import RATE_HZ
+
+WAIT = round(2.15 * RATE_HZ)  # long enough to see the next beat at 30 bpm
+_REFRACTORY = round(0.18 * RATE_HZ)  # the ventricles cannot beat again sooner; 250 bpm is 240 ms
+_CLEAR_BEAT, _CLEAR_OTHER = 3.0, -4.5  # log-odds beyond which the first look decides
+_LOST = 5 * RATE_HZ  # without a beat for this long, the memory is questioned
+_TOO_LARGE_FOR_P = math.log(0.4)  # of the usual QRS's excursion
+_MOST_UNEXPLAINED = 6
+_ESTABLISHED = 4  # beats: fewer may all have been artefacts
+_NEGLIGIBLE = 0.1  # of a beat's height: not even looked at until the next beat is due
+_DUE = 0.85  # of the usual interval
+
+DECIDER = np.dtype(
+    [
+        ("count", "i8"),  # candidates looked at
+        ("oldest", "i8"),  # the first of them that may still be waiting
+        ("accepted", "i8"),  # beats written in this call
+        ("looks", "i8"),
+        ("hidden", "f4", WIDE),
+    ],
+    align=True,
+)
+ACCEPTANCE = np.dtype([("index", "i8"), ("decided", "i8"), ("odds", "f8")])
+# One look at one candidate. Live, each overwrites the last; fitting keeps them all.
+LOOK = np.dtype([("index", "i8"), ("second", "i8"), ("size", "f8"), ("evidence", "f4", ALL_EVIDENCE)])
+
+
+def new_decider(networks: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The last arguments of `decide`."""
+    return np.zeros(1, DECIDER), new_rhythms(), np.zeros(SEEN + RECENT, CANDIDATE), networks, looks
+
+
+@kernel
+def decide(
+    traces: np.ndarray,
+    candidates: np.ndarray,
+    final: bool,
+    accepted: np.ndarray,
+    states: np.ndarray,
+    rhythms: np.ndarray,
+    kept: np.ndarray,
+    networks: np.ndarray,
+    looks: np.ndarray,
+) -> tuple[int, int]:
+    """Writes the new beats. Returns their number, and the stream index from which beats may yet be found."""
+    trace, state, rhythm = traces[0], states[0], rhythms[0]
+    seen, recent = kept[:SEEN], kept[SEEN:]
+    state.accepted = 0
+    taken, now, flush = 0, 0, False
+    while True:  # one look a turn, in the order of stream time
+        arrival = candidates[taken] + LOOK_AHEAD if taken < len(candidates) else trace.end
+        while state.oldest < state.count and seen[state.oldest % SEEN].verdict != WAITING:
+            state.oldest += 1
+        waiting = state.oldest < state.count
+        flush = flush and waiting
+        deadline = seen[state.oldest % SEEN].index + WAIT
+        second = waiting and (flush or deadline < arrival or (final and taken == len(candidates)))
+        if second:
+            number = state.oldest
+            now = now if flush else min(deadline, trace.end - 1)
+        elif taken < len(candidates):
+            number, now = state.count, arrival
+            taken += 1
+            if _is_stale(rhythm, now):
+                rhythms[0] = rhythms[1]
+            if not _admit(candidates[taken - 1], state, seen, rhythm, trace):
+                continue
+        else:
+            return state.accepted, deadline - WAIT if waiting else trace.end - LOOK_AHEAD
+
+        candidate = seen[number % SEEN]
+        odds = candidate.odds
+        if candidate.index - rhythm.last < _REFRACTORY:
+            odds = -math.inf
+        elif not (flush and number == state.count - 1):  # the clear beat that ended the wait needs no second look
+            odds = _look(number, second, now, state, seen, recent, rhythm, trace, networks, looks)
+        if not second:
+            candidate.odds = odds
+            flush = odds > _CLEAR_BEAT
+            if odds < _CLEAR_OTHER:
+                _reject(candidate, rhythm)
+        elif odds > 0:
+            _accept(candidate, odds, recent, rhythm)
+            beat = accepted[state.accepted]
+            beat.index, beat.decided, beat.odds = candidate.index, now, odds
+            state.accepted += 1
+        else:
+            _reject(candidate, rhythm)
+
+
+@helper
+def _is_stale(rhythm: Record, now: int) -> bool:
+    """Whether what was learned may itself be why no beat is found. In an asystole it is kept, to tell P waves apart."""
+    doubted = rhythm.beats < _ESTABLISHED or rhythm.unexplained >= _MOST_UNEXPLAINED
+    return doubted and rhythm.beats > 0 and now - rhythm.last > _LOST
+
+
+@helper
+def _admit(index: int, state: Record, seen: np.ndarray, rhythm: Record, trace: Record) -> bool:
+    """Enters a candidate among those seen, unless it is plainly no beat."""
+    since = index - rhythm.last
+    negligible = trace.envelope[index - trace.first] < _NEGLIGIBLE * rhythm.floor and since < _DUE * rhythm.rr
+    if negligible or since < _REFRACTORY:
+        return False
+    candidate = seen[state.count % SEEN]
+    candidate.index, candidate.verdict = index, WAITING
+    describe(candidate, trace)
+    state.count += 1
+    return True
+
+
+@helper
+def _look(
+    number: int,
+    second: bool,
+    now: int,
+    state: Record,
+    seen: np.ndarray,
+    recent: np.ndarray,
+    rhythm: Record,
+    trace: Record,
+    networks: np.ndarray,
+    looks: np.ndarray,
+) -> float:
+    candidate, look = seen[number % SEEN], looks[state.looks % len(looks)]
+    state.looks += 1
+    look.index, look.second, look.size = candidate.index, second, candidate.size
+    evidence = look.evidence[:]
+    scale = gather_first(evidence, number, seen, recent, rhythm, trace)
+    if second:
+        gather_later(evidence, candidate, trace, scale, now)
+        gather_successors(evidence, number, state.count, seen, rhythm)
+    return log_odds(networks[look.second], evidence, ALL_EVIDENCE if second else FIRST_EVIDENCE, state.hidden)
+
+
+@helper
+def _accept(candidate: Record, odds: float, recent: np.ndarray, rhythm: Record) -> None:
+    candidate.verdict = ACCEPTED
+    recent[rhythm.beats % RECENT] = candidate
+    learn_beat(rhythm, candidate, odds)
+
+
+@helper
+def _reject(candidate: Record, rhythm: Record) -> None:
+    candidate.verdict = REJECTED
+    if rhythm.beats:
+        rhythm.unexplained += candidate.amplitude - rhythm.amplitude > _TOO_LARGE_FOR_P
+        rhythm.clutter += (math.exp(min(candidate.size - rhythm.size, 0.3)) - rhythm.clutter) / 8

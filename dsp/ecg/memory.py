@@ -1,0 +1,108 @@
+"""What the decision remembers: the recent candidates, and the size, shape and rhythm of the accepted beats."""
+
+import math
+
+import numpy as np
+
+from dsp.ecg.kernels import Record, helper
+from dsp.ecg.simd import dot
+from dsp.ecg.trace import RATE_HZ
+
+SHAPE = 24  # samples of slope that are compared: 200 ms holds the widest QRS
+SHIFTS = 3  # noise moves the envelope's peak by about a sample to either side
+SEEN = 64  # candidates kept: more than can wait for a second look, plus those that they are compared with
+RECENT = 6  # beats kept: enough to have seen both shapes of a bigeminy or trigeminy
+LONG_AGO = 10 * RATE_HZ
+_LONGEST_RR = 2.5 * RATE_HZ  # beyond 24 bpm, an interval is a pause and says nothing of the rhythm
+_ADAPTATION = 1 / 8  # of running means, for each beat
+
+WAITING, ACCEPTED, REJECTED = 0, 1, 2
+
+CANDIDATE = np.dtype(
+    [
+        ("index", "i8"),
+        ("verdict", "i8"),
+        ("size", "f8"),  # the logarithm of the envelope's height
+        ("prominence", "f8"),  # the same against the background of the last two seconds
+        ("amplitude", "f8"),  # the logarithm of the excursion, which a wide beat has even where its envelope is low
+        ("odds", "f8"),  # log-odds at the first look
+        ("shape", "f4", SHAPE + SHIFTS - 1),  # the slope, of unit length
+    ],
+    align=True,
+)
+
+RHYTHM = np.dtype(
+    [
+        ("beats", "i8"),
+        ("last", "i8"),  # stream index of the last beat
+        ("floor", "f8"),  # the smaller of the usual and the last beat's height
+        ("size", "f8"),  # the usual size
+        ("size_spread", "f8"),
+        ("amplitude", "f8"),
+        ("unexplained", "i8"),  # candidates rejected since the last beat that were too large for P waves
+        ("rr", "f8"),  # the usual interval, in samples
+        ("last_rr", "f8"),
+        ("earlier_rr", "f8"),
+        ("rr_spread", "f8"),
+        ("likeness", "f8"),  # how well beats have matched the template
+        ("prominence", "f8"),
+        ("certainty", "f8"),  # how sure the last decisions were
+        ("clutter", "f8"),  # the usual height of rejected candidates against that of beats
+        ("template", "f4", SHAPE + SHIFTS - 1),
+    ],
+    align=True,
+)
+
+
+def new_rhythms() -> np.ndarray:
+    """The rhythm in use, and a blank one to start again from."""
+    rhythms = np.zeros(2, RHYTHM)
+    rhythms["last"] = -LONG_AGO
+    rhythms["rr"] = rhythms["last_rr"] = rhythms["earlier_rr"] = 0.8 * RATE_HZ
+    rhythms["rr_spread"] = rhythms["size_spread"] = 0.3
+    return rhythms
+
+
+@helper
+def match(shape: np.ndarray, other: np.ndarray) -> tuple[float, int]:
+    """The best correlation of two shapes, and the start in `shape` that gives it."""
+    early, level, late = dot(shape, 0, other, 1, SHAPE), dot(shape, 1, other, 1, SHAPE), dot(shape, 2, other, 1, SHAPE)
+    best, start = (early, 0) if early > level else (level, 1)
+    return (late, 2) if late > best else (best, start)
+
+
+@helper
+def normalise(shape: np.ndarray) -> None:
+    scale = np.float32(1 / math.sqrt(dot(shape, 1, shape, 1, SHAPE) + 1e-12))
+    for i in range(len(shape)):
+        shape[i] *= scale
+
+
+@helper
+def learn_beat(rhythm: Record, beat: Record, odds: float) -> None:
+    """Moves the running means towards a beat, each by a limited step so that one artefact cannot spoil it."""
+    rate = max(_ADAPTATION, 1 / (rhythm.beats + 1))
+    likeness, start = match(beat.shape, rhythm.template)
+    for i in range(SHAPE):
+        rhythm.template[i + 1] += rate * (beat.shape[start + i] - rhythm.template[i + 1])
+    normalise(rhythm.template)
+    if rhythm.beats:
+        change = min(max(beat.size - rhythm.size, -1.5), 1.5)
+        rhythm.size += rate * change
+        rhythm.amplitude += rate * min(max(beat.amplitude - rhythm.amplitude, -1.5), 1.5)
+        rhythm.size_spread += _ADAPTATION * (abs(change) - rhythm.size_spread)
+        rhythm.likeness += rate * (likeness - rhythm.likeness)
+    else:
+        rhythm.size, rhythm.amplitude = beat.size, beat.amplitude
+    rhythm.prominence += rate * (beat.prominence - rhythm.prominence)
+    rr = beat.index - rhythm.last
+    if rr < _LONGEST_RR:
+        rhythm.rr_spread += _ADAPTATION * (min(abs(rr - rhythm.last_rr) / rhythm.rr, 0.6) - rhythm.rr_spread)
+        rhythm.rr += max(1.5 * _ADAPTATION, 1 / max(rhythm.beats, 1)) * (min(rr, 2 * rhythm.rr) - rhythm.rr)
+        rhythm.earlier_rr, rhythm.last_rr = rhythm.last_rr, rr
+    else:
+        rhythm.certainty = 0.0
+    rhythm.certainty += 2 * _ADAPTATION * (min(odds / 6, 1.0) - rhythm.certainty)
+    rhythm.floor = math.exp(min(rhythm.size, beat.size))
+    rhythm.last, rhythm.unexplained = beat.index, 0
+    rhythm.beats += 1

@@ -1,0 +1,94 @@
+"""Whether there is an ECG on the line at all.
+
+Given long enough, any noise throws up something that passes for a beat. So at the start, and after a silence, beats
+are held back until together they are more than noise could fake. One beat on a quiet line is enough; faint ones need
+several, and those that have waited too long by then are dropped.
+"""
+
+import numpy as np
+
+from dsp.ecg.candidates import ENVELOPE_LAG
+from dsp.ecg.decision import ACCEPTANCE
+from dsp.ecg.evidence import levels
+from dsp.ecg.kernels import Record, helper, kernel
+from dsp.ecg.trace import RATE_HZ
+
+_HOLD = round(2.35 * RATE_HZ)
+_MOST_HELD = 16  # more than the refractory period lets into that time
+_BACKGROUND = round(2.7 * RATE_HZ)
+_SILENCE = 6 * RATE_HZ  # after which presence must be shown anew
+_BROKEN_RUN = 3 * RATE_HZ
+
+# Each beat adds to the proof. The weights were set so that hours of noise of many colours stay well short of it.
+_PROOF = 8.0
+_MOST_ODDS = 10.0
+_PER_PROMINENCE = 6.0
+_IF_STEADY = 3.0
+_STEADY = 0.04  # change from one interval to the next
+_TOLL = 8.5
+# Once it is shown, beats need only keep up these log-odds on average, with this much in reserve.
+_UPKEEP = 1.0
+_RESERVE = 20.0
+
+PRESENCE = np.dtype(
+    [
+        ("shown", "i8"),
+        ("proof", "f8"),  # or, once shown, the reserve
+        ("last", "i8"),
+        ("last_rr", "i8"),
+        ("oldest", "i8"),  # `held` is a queue from here
+        ("count", "i8"),  # ... to here
+    ]
+)
+
+
+def new_presence() -> tuple[np.ndarray, np.ndarray]:
+    """The last arguments of `confirm`."""
+    return np.zeros(1, PRESENCE), np.zeros(_MOST_HELD, ACCEPTANCE)
+
+
+@kernel
+def confirm(
+    traces: np.ndarray, accepted: np.ndarray, confirmed: np.ndarray, states: np.ndarray, held: np.ndarray
+) -> tuple[int, int]:
+    """Writes the beats that may be reported. Returns their number, and the index of the first that is still held."""
+    trace, state = traces[0], states[0]
+    count = 0
+    for i in range(len(accepted)):
+        beat = accepted[i]
+        _weigh(state, beat, trace)
+        _expire(state, held, beat.decided)
+        held[state.count % _MOST_HELD] = beat
+        state.count += 1
+        while state.shown and state.oldest < state.count:
+            confirmed[count] = held[state.oldest % _MOST_HELD]
+            confirmed[count].decided = beat.decided
+            state.oldest += 1
+            count += 1
+    _expire(state, held, trace.end - 1)
+    return count, held[state.oldest % _MOST_HELD].index if state.oldest < state.count else trace.end
+
+
+@helper
+def _expire(state: Record, held: np.ndarray, now: int) -> None:
+    while state.oldest < state.count and held[state.oldest % _MOST_HELD].index + _HOLD < now:
+        state.oldest += 1
+
+
+@helper
+def _weigh(state: Record, beat: Record, trace: Record) -> None:
+    rr = beat.index - state.last
+    steady = abs(rr - state.last_rr) <= max(_STEADY * rr, 1.0)
+    state.last, state.last_rr = beat.index, rr
+    if state.shown:
+        state.proof = min(state.proof + beat.odds - _UPKEEP, _RESERVE)
+        state.shown = state.proof > 0 and rr <= _SILENCE
+        if state.shown:
+            return
+        state.proof = 0.0
+    end = beat.decided - trace.first - ENVELOPE_LAG + 1
+    prominence = 1 - levels(trace.envelope[end - _BACKGROUND : end], trace.envelope[beat.index - trace.first])[0]
+    gain = min(beat.odds, _MOST_ODDS) + _PER_PROMINENCE * prominence + _IF_STEADY * steady - _TOLL
+    state.proof = max(gain + (state.proof if rr <= _BROKEN_RUN else 0.0), 0.0)
+    if state.proof > _PROOF:
+        state.shown, state.proof = True, _RESERVE / 2

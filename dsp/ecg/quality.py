@@ -1,0 +1,130 @@
+"""Whether a beat can be trusted, and if not, why."""
+
+import math
+
+import numpy as np
+
+from dsp.ecg.candidates import LOOK_AHEAD
+from dsp.ecg.kernels import Record, helper, kernel
+from dsp.ecg.results import EcgQuality
+from dsp.ecg.trace import CORNER, MISSING, RATE_HZ
+
+_QRS_REACH = 12  # samples to each side of a beat's centre
+_DOUBTFUL_ODDS = 2.0  # log-odds: under 88% sure that it is a beat at all
+_NOISY = 0.3  # background against the beat's height, from which an odd shape is put down to noise
+_TRUE_SHAPE = 0.85  # correlation with its family, above which the alignment is good to a few ms
+_RAIL = 0.8  # of a beat's excursion: a plateau beyond this is its clipped tip
+
+# Breathing shortens an interval gradually, and seldom by more than 15% from one beat to the next.
+_EARLY = 0.15
+_EARLY_SPREADS = 3.5  # in a rhythm that varies more, this many of its usual changes
+_VERY_EARLY = 0.3  # premature in any rhythm
+_EARLY_IF_ODD = 0.05  # enough for a QRS of another shape, which did not come down the usual path
+_NEW_RHYTHM = 6  # this many early beats in a row are a faster rhythm
+_LONGEST_RR = 2.5 * RATE_HZ
+
+GRADER = np.dtype(
+    [
+        ("last", "f8"),  # stream index of the last mark
+        ("last_quality", "i8"),
+        ("intervals", "i8"),  # that have been learned
+        ("rr", "f8"),  # the usual interval between regular beats
+        ("last_rr", "f8"),
+        ("spread", "f8"),  # its usual relative change
+        ("early_run", "i8"),
+    ]
+)
+GRADE = np.dtype([("decided", "i8"), ("quality", "i8"), ("height", "f8")])
+
+
+def new_grader() -> np.ndarray:
+    grader = np.zeros(1, GRADER)
+    grader["last"] = -2 * _LONGEST_RR
+    grader["spread"] = _EARLY / _EARLY_SPREADS * 1.5
+    return grader
+
+
+@kernel
+def grade_beats(
+    traces: np.ndarray,
+    accepted: np.ndarray,
+    marks: np.ndarray,
+    states: np.ndarray,
+    grades: np.ndarray,
+    beats: np.ndarray,
+) -> None:
+    """Fills in `beats`, all but `decided_s`, and `grades`, from which the line's state is judged."""
+    trace, state = traces[0], states[0]
+    for i in range(len(accepted)):
+        at, mark = accepted[i].index - trace.first, marks[i]
+        quality = _signal_quality(trace, at, mark, accepted[i].odds)
+        # The widest alignment could otherwise put a mark before the last, or before the stream.
+        marked = max(mark.at, state.last + 1, 0.0)
+        if _is_premature(state, marked - state.last, mark.usual, quality) and quality == EcgQuality.GOOD.value:
+            quality = EcgQuality.PREMATURE.value
+        state.last, state.last_quality = marked, quality
+        beats[i].time_s, beats[i].quality = marked / RATE_HZ, quality
+        beats[i].onset_s = mark.onset / RATE_HZ if mark.onset >= 0 else math.nan
+        grades[i].decided, grades[i].quality, grades[i].height = accepted[i].decided, quality, trace.envelope[at]
+
+
+@helper
+def _signal_quality(trace: Record, at: int, mark: Record, odds: float) -> int:
+    flags = 0
+    for j in range(at - LOOK_AHEAD, at + _QRS_REACH + 1):
+        flags |= trace.flags[j]
+    if flags & MISSING or at + trace.first < _QRS_REACH // 2:
+        return EcgQuality.GAP.value
+    if flags & CORNER and _is_clipped(trace, at):
+        return EcgQuality.CLIPPING.value
+    if odds < _DOUBTFUL_ODDS:
+        return EcgQuality.NOISE.value
+    if mark.likeness < _TRUE_SHAPE:
+        background = 0.0
+        for j in range(at - 3 * _QRS_REACH, at - _QRS_REACH):
+            background += trace.envelope[j] / (2 * _QRS_REACH)
+        if background > _NOISY * trace.envelope[at]:
+            return EcgQuality.NOISE.value
+    return EcgQuality.GOOD.value
+
+
+@helper
+def _is_clipped(trace: Record, at: int) -> bool:
+    """Whether a plateau lies at the top or bottom of the QRS, away from the baseline."""
+    level = top = bottom = plateau_top = plateau_bottom = 0.0
+    for j in range(at - _QRS_REACH, at + _QRS_REACH + 1):
+        level += trace.slope[j]
+        top, bottom = max(top, level), min(bottom, level)
+        if trace.flags[j] & CORNER:
+            plateau_top, plateau_bottom = max(plateau_top, level), min(plateau_bottom, level)
+    least = (top - bottom) / 4
+    return plateau_top > max(_RAIL * top, least) or plateau_bottom < min(_RAIL * bottom, -least)
+
+
+@helper
+def _is_premature(state: Record, rr: float, usual_shape: int, quality: int) -> bool:
+    """Judges an interval against the regular ones, and learns from it if it is one."""
+    if rr > _LONGEST_RR:
+        state.intervals = state.early_run = 0
+        return False
+    # Against the shorter of the two, so that neither a pause nor a rising rate makes the next beat look early.
+    early = 1 - rr / min(state.rr, state.last_rr) if state.intervals >= 2 else 0.0
+    limit = min(max(_EARLY, _EARLY_SPREADS * state.spread), _VERY_EARLY) if usual_shape else _EARLY_IF_ODD
+    if early > limit:
+        state.early_run += 1
+        if state.early_run >= _NEW_RHYTHM and usual_shape:
+            state.rr = state.last_rr = rr
+        return True
+    # The pause after a premature beat is not the rhythm, but in a bigeminy nothing else tells of a change in it.
+    if state.last_quality == EcgQuality.PREMATURE.value and state.intervals >= 2:
+        state.rr, state.last_rr = min(state.rr, rr), min(state.last_rr, rr)
+    elif quality != EcgQuality.NOISE.value:
+        state.intervals += 1
+        if state.intervals == 1:
+            state.rr = rr
+        else:
+            state.spread += (min(abs(rr / state.last_rr - 1), _EARLY) - state.spread) / 16
+            state.rr += (min(rr, 1.3 * state.rr) - state.rr) / 4
+        state.last_rr = rr
+    state.early_run = 0
+    return False
