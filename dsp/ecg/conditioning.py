@@ -97,7 +97,7 @@ def _plain_steps(samples: np.ndarray, steps: np.ndarray, state: Record) -> bool:
 @exact_helper
 def _steps_around_holes(samples: np.ndarray, steps: np.ndarray, state: Record, trace: Record) -> None:
     for i in range(len(samples)):
-        steps[i] = 0.0
+        steps[i] = 0.0 if state.hole <= state.short_hole else np.nan
         if np.isfinite(samples[i]):
             step = samples[i] - state.last
             if state.hole <= state.short_hole and abs(step) <= _LARGEST_STEP:
@@ -124,8 +124,9 @@ def _decimate(steps: np.ndarray, steps_from: int, taps: np.ndarray, state: Recor
             break
         row = int((position - whole) * phases + 0.5)
         start = whole + ahead + 1 - width - steps_from
+        slope = dot(taps, row * width, steps, start, width)  # NaN at the edge of a gap, where hum would not cancel
         # Unsigned indices spare the check for negative ones.
-        trace.slope[np.uint64(index - first)] = dot(taps, row * width, steps, start, width)
+        trace.slope[np.uint64(index - first)] = 0.0 if np.isnan(slope) else slope
         centre = whole + 1 - steps_from
         step = abs(steps[np.uint64(centre)])
         if step > 0:

@@ -17,8 +17,9 @@ from dsp.ecg.network import WIDE, log_odds
 from dsp.ecg.trace import RATE_HZ
 
 WAIT = round(2.15 * RATE_HZ)  # long enough to see the next beat at 30 bpm
+_SHORT_WAIT = round(0.45 * RATE_HZ)  # long enough to see a T wave
 _REFRACTORY = round(0.18 * RATE_HZ)  # the ventricles cannot beat again sooner; 250 bpm is 240 ms
-_CLEAR_BEAT, _CLEAR_OTHER = 3.0, -4.5  # log-odds beyond which the first look decides
+_CLEAR_BEAT, _CLEAR_OTHER = 2.0, -4.5  # log-odds beyond which the first look decides
 _LOST = 5 * RATE_HZ  # without a beat for this long, the memory is questioned
 _TOO_LARGE_FOR_P = math.log(0.4)  # of the usual QRS's excursion
 _MOST_UNEXPLAINED = 6
@@ -31,6 +32,7 @@ DECIDER = np.dtype(
         ("count", "i8"),  # candidates looked at
         ("oldest", "i8"),  # the first of them that may still be waiting
         ("accepted", "i8"),  # beats written in this call
+        ("began", "i8"),  # when the first beat of the stream, or the first after a silence, was accepted
         ("looks", "i8"),
         ("hidden", "f4", WIDE),
     ],
@@ -69,7 +71,9 @@ def decide(
             state.oldest += 1
         waiting = state.oldest < state.count
         flush = flush and waiting
-        deadline = seen[state.oldest % SEEN].index + WAIT
+        oldest = seen[state.oldest % SEEN].index
+        # Those that waited behind a first beat follow it at once, to help show that there is an ECG.
+        deadline = max(state.began, oldest + _SHORT_WAIT) if oldest < state.began else oldest + WAIT
         second = waiting and (flush or deadline < arrival or (final and taken == len(candidates)))
         if second:
             number = state.oldest
@@ -82,7 +86,7 @@ def decide(
             if not _admit(candidates[taken - 1], state, seen, rhythm, trace):
                 continue
         else:
-            return state.accepted, deadline - WAIT if waiting else trace.end - LOOK_AHEAD
+            return state.accepted, oldest if waiting else trace.end - LOOK_AHEAD
 
         candidate = seen[number % SEEN]
         odds = candidate.odds
@@ -96,6 +100,8 @@ def decide(
             if odds < _CLEAR_OTHER:
                 _reject(candidate, rhythm)
         elif odds > 0:
+            if candidate.index - rhythm.last > _LOST:
+                state.began = now
             _accept(candidate, odds, recent, rhythm)
             beat = accepted[state.accepted]
             beat.index, beat.decided, beat.odds = candidate.index, now, odds

@@ -36,7 +36,7 @@ class RWaveDetector:
         self._fs = float(fs)
         self._taps = design_taps(self._fs)
         self._batch = int((BATCH - 1) * fs / RATE_HZ)
-        self._steps = np.zeros(self._taps.shape[1] + self._batch, np.float32)
+        self._steps = np.full(self._taps.shape[1] + self._batch, np.nan, np.float32)
         self._conditioner = new_conditioner(self._fs)
         self._trace = new_trace()
         self._candidates = np.empty(BATCH + 1, np.int64)

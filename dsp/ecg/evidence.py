@@ -5,6 +5,7 @@ its likeness to earlier beats and candidates. The second look adds what followed
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -122,7 +123,7 @@ def _waveform(out: np.ndarray, slope: np.ndarray, height: float) -> float:
     scale = gain * inverse
     for i in range(8):
         out[32 + i] = _limit((slope[4 * i] + slope[4 * i + 1] + slope[4 * i + 2] + slope[4 * i + 3]) * scale / 3, 4.0)
-    return scale
+    return float(scale)
 
 
 @helper
@@ -149,7 +150,7 @@ def levels(envelope: np.ndarray, height: float) -> tuple[float, float, float]:
         live += np.float32(value > 0)
     if live < 4:
         return 0.0, 0.0, 0.0
-    return 2 * _log(roots / live + 0.1) + 1, _log(squares / live + 1e-3) / 2 + 1, live / len(envelope)
+    return 2 * _log(roots / live + 0.1) + 1, _log(squares / live + 1e-3) / 2 + 1, float(live) / len(envelope)
 
 
 @helper
@@ -226,5 +227,5 @@ def _log(value: float) -> float:
 
 
 @helper
-def _limit(value: float, bound: float) -> float:
+def _limit(value: float, bound: float) -> Any:
     return min(max(np.float32(value), np.float32(-bound)), np.float32(bound))

@@ -1,7 +1,7 @@
 """Where in its QRS a beat is marked, and where that QRS begins.
 
 A beat is aligned with the running mean of the beats of its shape, and both points are read off that mean, so noise
-barely moves them. The mark is the peak of the first large deflection, of either sign. Unlike the largest deflection,
+barely moves them. The mark is the peak of the first large deflection. Unlike the largest deflection,
 that does not flip between R and S when they are about equal; and where a deflection is only just large, the mark
 moves over gradually, so that two recordings of one person agree.
 """
@@ -22,7 +22,9 @@ EARLIEST_MARK = _CORE // 2 + _SHIFT + 3  # no mark lies further before its candi
 _FAMILIES = 4
 _SAME_SHAPE = 0.75  # correlation
 _ADAPTATION = 1 / 12
-_SMALL, _LARGE = 0.25, 0.4  # of the largest deflection: a normal Q wave is under a quarter of R
+# Of the largest deflection: where a first one begins to take the mark, and where it has it. An upward one is an R wave
+# even if small; a downward one is a Q wave, unless it is so large that the lead must be inverted.
+_LARGE_UP, _LARGE_DOWN = (0.15, 0.25), (0.5, 0.7)
 _QUIET = 0.06  # of the steepest slope: the PR segment
 _SMEAR = 0.6  # samples by which the low-pass brings an onset forward
 
@@ -32,7 +34,7 @@ MARK = np.dtype(
         ("at", "f8"),  # stream index
         ("onset", "f8"),
         ("likeness", "f8"),  # correlation with the closest family
-        ("usual", "i8"),  # whether it is like the commonest family
+        ("usual", "f8"),  # ... and with the commonest
     ]
 )
 
@@ -75,8 +77,8 @@ def _choose_family(slope: np.ndarray, families: np.ndarray, work: np.ndarray, ma
         if likeness > best:
             chosen, best, best_shift = k, likeness, shift
         if turn == 0:
-            mark.usual = likeness >= _SAME_SHAPE or families[k].beats == 0
-            if mark.usual:
+            mark.usual = likeness if families[k].beats else 1.0
+            if mark.usual >= _SAME_SHAPE:
                 break
     mark.likeness = best
     if best < _SAME_SHAPE:
@@ -144,7 +146,8 @@ def _landmarks(slope: np.ndarray, level: np.ndarray) -> tuple[float, float]:
         if slope[j - 1] * level[j] > 0 >= slope[j] * level[j]:  # a peak away from the baseline
             fraction = slope[j - 1] / (slope[j - 1] - slope[j])
             height = abs(level[j - 1] + slope[j - 1] * fraction / 2) / largest
-            weight = left * min(max((height - _SMALL) / (_LARGE - _SMALL), 0.0), 1.0)
+            small, large = _LARGE_UP if level[j] > 0 else _LARGE_DOWN
+            weight = left * min(max((height - small) / (large - small), 0.0), 1.0)
             mark += weight * (j - 1 + fraction)
             left -= weight
     mark += left * _BEFORE

@@ -20,14 +20,14 @@ _SILENCE = 6 * RATE_HZ  # after which presence must be shown anew
 _BROKEN_RUN = 3 * RATE_HZ
 
 # Each beat adds to the proof. The weights were set so that hours of noise of many colours stay well short of it.
-_PROOF = 8.0
+_PROOF = 9.0
 _MOST_ODDS = 10.0
 _PER_PROMINENCE = 6.0
-_IF_STEADY = 3.0
-_STEADY = 0.04  # change from one interval to the next
-_TOLL = 8.5
+_STEADY = 0.08  # change from one interval to the next
+_MOST_STEADY = 5  # one point for each steady interval in a row
+_TOLL = 7.0
 # Once it is shown, beats need only keep up these log-odds on average, with this much in reserve.
-_UPKEEP = 1.0
+_UPKEEP = 0.5
 _RESERVE = 20.0
 
 PRESENCE = np.dtype(
@@ -36,6 +36,7 @@ PRESENCE = np.dtype(
         ("proof", "f8"),  # or, once shown, the reserve
         ("last", "i8"),
         ("last_rr", "i8"),
+        ("steady", "i8"),
         ("oldest", "i8"),  # `held` is a queue from here
         ("count", "i8"),  # ... to here
     ]
@@ -78,7 +79,7 @@ def _expire(state: Record, held: np.ndarray, now: int) -> None:
 @helper
 def _weigh(state: Record, beat: Record, trace: Record) -> None:
     rr = beat.index - state.last
-    steady = abs(rr - state.last_rr) <= max(_STEADY * rr, 1.0)
+    state.steady = min(state.steady + 1, _MOST_STEADY) if abs(rr - state.last_rr) <= _STEADY * rr else 0
     state.last, state.last_rr = beat.index, rr
     if state.shown:
         state.proof = min(state.proof + beat.odds - _UPKEEP, _RESERVE)
@@ -88,7 +89,7 @@ def _weigh(state: Record, beat: Record, trace: Record) -> None:
         state.proof = 0.0
     end = beat.decided - trace.first - ENVELOPE_LAG + 1
     prominence = 1 - levels(trace.envelope[end - _BACKGROUND : end], trace.envelope[beat.index - trace.first])[0]
-    gain = min(beat.odds, _MOST_ODDS) + _PER_PROMINENCE * prominence + _IF_STEADY * steady - _TOLL
+    gain = min(beat.odds, _MOST_ODDS) + _PER_PROMINENCE * prominence + state.steady - _TOLL
     state.proof = max(gain + (state.proof if rr <= _BROKEN_RUN else 0.0), 0.0)
     if state.proof > _PROOF:
         state.shown, state.proof = True, _RESERVE / 2

@@ -19,7 +19,8 @@ _RAIL = 0.8  # of a beat's excursion: a plateau beyond this is its clipped tip
 _EARLY = 0.15
 _EARLY_SPREADS = 3.5  # in a rhythm that varies more, this many of its usual changes
 _VERY_EARLY = 0.3  # premature in any rhythm
-_EARLY_IF_ODD = 0.05  # enough for a QRS of another shape, which did not come down the usual path
+_ODD, _ODD_MISFITS = 0.12, 3.0  # 1 - correlation with the commonest shape: at least this, and this many times the usual
+_EARLY_IF_ODD = 0.01  # enough for a QRS of another shape, which did not come down the usual path
 _NEW_RHYTHM = 6  # this many early beats in a row are a faster rhythm
 _LONGEST_RR = 2.5 * RATE_HZ
 
@@ -31,6 +32,7 @@ GRADER = np.dtype(
         ("rr", "f8"),  # the usual interval between regular beats
         ("last_rr", "f8"),
         ("spread", "f8"),  # its usual relative change
+        ("misfit", "f8"),  # the usual 1 - correlation with the commonest shape
         ("early_run", "i8"),
     ]
 )
@@ -41,6 +43,7 @@ def new_grader() -> np.ndarray:
     grader = np.zeros(1, GRADER)
     grader["last"] = -2 * _LONGEST_RR
     grader["spread"] = _EARLY / _EARLY_SPREADS * 1.5
+    grader["misfit"] = _ODD / 2
     return grader
 
 
@@ -60,7 +63,9 @@ def grade_beats(
         quality = _signal_quality(trace, at, mark, accepted[i].odds)
         # The widest alignment could otherwise put a mark before the last, or before the stream.
         marked = max(mark.at, state.last + 1, 0.0)
-        if _is_premature(state, marked - state.last, mark.usual, quality) and quality == EcgQuality.GOOD.value:
+        odd = 1 - mark.usual > max(_ODD, _ODD_MISFITS * state.misfit)
+        state.misfit += (min(1 - mark.usual, 1.5 * state.misfit + 0.01) - state.misfit) / 16
+        if _is_premature(state, marked - state.last, odd, quality) and quality == EcgQuality.GOOD.value:
             quality = EcgQuality.PREMATURE.value
         state.last, state.last_quality = marked, quality
         beats[i].time_s, beats[i].quality = marked / RATE_HZ, quality
@@ -102,17 +107,17 @@ def _is_clipped(trace: Record, at: int) -> bool:
 
 
 @helper
-def _is_premature(state: Record, rr: float, usual_shape: int, quality: int) -> bool:
+def _is_premature(state: Record, rr: float, odd: bool, quality: int) -> bool:
     """Judges an interval against the regular ones, and learns from it if it is one."""
     if rr > _LONGEST_RR:
         state.intervals = state.early_run = 0
         return False
     # Against the shorter of the two, so that neither a pause nor a rising rate makes the next beat look early.
     early = 1 - rr / min(state.rr, state.last_rr) if state.intervals >= 2 else 0.0
-    limit = min(max(_EARLY, _EARLY_SPREADS * state.spread), _VERY_EARLY) if usual_shape else _EARLY_IF_ODD
+    limit = _EARLY_IF_ODD if odd else min(max(_EARLY, _EARLY_SPREADS * state.spread), _VERY_EARLY)
     if early > limit:
         state.early_run += 1
-        if state.early_run >= _NEW_RHYTHM and usual_shape:
+        if state.early_run >= _NEW_RHYTHM and not odd:
             state.rr = state.last_rr = rr
         return True
     # The pause after a premature beat is not the rhythm, but in a bigeminy nothing else tells of a change in it.

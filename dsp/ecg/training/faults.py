@@ -78,9 +78,9 @@ def spoil(rng: np.random.Generator, clip: Clip) -> Clip:
         beats_s = _outside(beats_s, span)
     if rng.random() < 0.25:
         for _ in range(rng.integers(1, 6)):
-            _add_artefact(rng, samples, rng.integers(count))
+            _add_artefact(rng, samples, int(rng.integers(count)))
     if rng.random() < 0.15:
-        _add_artefact(rng, samples, rng.integers(1, 12))
+        _add_artefact(rng, samples, int(rng.integers(1, 12)))
     if rng.random() < 0.2:
         samples = signal.lfilter(*signal.butter(2, rng.uniform(18, 45), fs=FS), samples)
     if rng.random() < 0.15:
@@ -100,7 +100,7 @@ def spoil(rng: np.random.Generator, clip: Clip) -> Clip:
 def noise_only(rng: np.random.Generator, duration_s: float) -> Clip:
     samples = random_noise(rng, round(duration_s * FS))
     if rng.random() < 0.15:
-        _add_artefact(rng, samples, rng.integers(1, len(samples)))
+        _add_artefact(rng, samples, int(rng.integers(1, len(samples))))
     if rng.random() < 0.15:  # down to a converter whose last bit flickers now and then
         samples = np.round(samples / samples.std() * log_uniform(rng, 0.13, 2))
     return Clip(samples, np.empty(0))

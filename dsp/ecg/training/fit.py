@@ -80,7 +80,7 @@ def _one_lead(rng: np.random.Generator, records: Sequence[Clip]) -> Clip:
     if choice < 0.5 or not records:
         clip = random_heart(rng, _CLIP_S if rng.random() < 0.85 else rng.uniform(4, 6))
         return clip if rng.random() < 0.04 else spoil(rng, clip)
-    record = records[rng.integers(len(records))]
+    record = records[int(rng.integers(len(records)))]
     count = round(_CLIP_S * FS)
     taken = round(count * log_uniform(rng, 0.8, 1.5) / 144) * 144  # lengths that the FFT likes
     start = rng.integers(len(record.samples) - taken)

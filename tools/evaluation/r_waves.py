@@ -1,0 +1,319 @@
+"""The R-wave detector beside SleepECG and NeuroKit2, and the fit of its weights.
+
+tools/evaluate r_waves [PART...]    any of: mitdb noise cinc exercise silence speed (default: all)
+tools/evaluate r_waves fit          rewrites dsp/ecg/weights.npz
+"""
+
+import argparse
+import csv
+import time
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import wfdb
+from scipy import signal
+from threadpoolctl import threadpool_limits
+
+import dsp.ecg
+from dsp.ecg import EcgQuality, RWaveDetector
+from dsp.ecg.network import WEIGHTS_VERSION, shipped_networks
+from dsp.ecg.training.faults import coloured_noise
+from dsp.ecg.training.fit import fit_networks
+from dsp.ecg.training.hearts import FS, Clip
+from tools.evaluation.data import dataset
+from tools.evaluation.scoring import Score, match_events, score_events
+
+TOLERANCE_S = 0.15
+# The shipped weights are fitted on these records: de Chazal's DS1 and two of the four paced ones. They are scored
+# with a twin that is fitted in the same way on the other 24, so no record is scored by weights that have seen it.
+FITTED = frozenset(
+    map(str, (101, 102, 106, 107, 108, 109, 112, 114, 115, 116, 118, 119, 122, 124, 201, 203, 205, 207, 208, 209, 215, 220, 223, 230))
+)  # fmt: skip
+BEAT_KINDS = {
+    "normal": "NLRB/",
+    "ventricular premature": "Vr",
+    "supraventricular premature": "AaJS",
+    "other": "FejnEfQ?",
+}
+PEERS = ("SleepECG", "NeuroKit2")
+DETECTORS = ("s1mon", *PEERS)
+
+
+@dataclass
+class Annotated:
+    """One record of the MIT-BIH Arrhythmia Database, without the beats in ventricular flutter."""
+
+    name: str
+    samples: np.ndarray
+    beats_s: np.ndarray
+    symbols: np.ndarray
+    flutter_s: list[tuple[float, float]]
+
+    @property
+    def weights(self) -> str:
+        return "twin" if self.name in FITTED else "default"
+
+    def scored(self, times_s: np.ndarray) -> np.ndarray:
+        inside = np.zeros(len(times_s), bool)
+        for start_s, end_s in self.flutter_s:
+            inside |= (times_s >= start_s) & (times_s <= end_s)
+        return ~inside
+
+    def score(self, detector: str, noise: np.ndarray | float = 0.0) -> Score:
+        found_s = find_times(detector, self.samples + noise, FS, self.weights)
+        return score_events(self.beats_s, found_s[self.scored(found_s)], TOLERANCE_S)
+
+
+def read_ecg(header: Path) -> tuple[np.ndarray, float]:
+    record = wfdb.rdrecord(str(header.with_suffix("")))
+    channel = record.sig_name.index("ECG") if "ECG" in record.sig_name else 0
+    return record.p_signal[:, channel].astype(np.float32), record.fs
+
+
+@cache
+def read_mitdb() -> list[Annotated]:
+    records = []
+    for header in sorted(dataset("mitdb").glob("*.hea")):
+        notes = wfdb.rdann(str(header.with_suffix("")), "atr")
+        times_s, symbols = notes.sample / FS, np.array(notes.symbol)
+        flutter_s = list(zip(times_s[symbols == "["], times_s[symbols == "]"], strict=True))
+        record = Annotated(header.stem, read_ecg(header)[0], times_s, symbols, flutter_s)
+        kept = np.isin(symbols, list("".join(BEAT_KINDS.values()))) & record.scored(times_s)
+        record.beats_s, record.symbols = times_s[kept], symbols[kept]
+        records.append(record)
+    return records
+
+
+def find_beats(samples: np.ndarray, fs: float, weights: str = "default") -> np.ndarray:
+    detector = RWaveDetector(fs, networks=shipped_networks(weights))
+    return np.concatenate((detector.push(samples).beats, detector.finish().beats))
+
+
+def find_times(detector: str, samples: np.ndarray, fs: float, weights: str = "default") -> np.ndarray:
+    if detector == "s1mon":
+        return find_beats(samples, fs, weights)["time_s"]
+    import neurokit2
+    import sleepecg
+
+    samples = _bridge(samples)  # neither peer takes missing samples
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            if detector == "SleepECG":
+                return sleepecg.detect_heartbeats(samples, fs) / fs
+            cleaned = neurokit2.ecg_clean(samples, fs)
+            return np.asarray(neurokit2.ecg_findpeaks(cleaned, fs)["ECG_R_Peaks"]) / fs
+        except (ValueError, IndexError):  # how they answer a line without beats
+            return np.empty(0)
+
+
+def _bridge(samples: np.ndarray) -> np.ndarray:
+    valid = np.flatnonzero(np.isfinite(samples))
+    if len(valid) in (0, len(samples)):
+        return np.nan_to_num(samples).astype(float)
+    return np.interp(np.arange(len(samples)), valid, samples[valid])
+
+
+def _row(label: str, score: Score) -> str:
+    return f"  {label:38} F1 {score.f1:6.2f}  false {score.false:5}  missed {score.missed:5}"
+
+
+def _shares(qualities: np.ndarray) -> str:
+    return ", ".join(f"{kind.name} {np.mean(qualities == kind):.1%}" for kind in EcgQuality if kind in qualities)
+
+
+def mitdb() -> None:
+    """MIT-BIH arrhythmias: every beat, 150 ms tolerance"""
+    records = read_mitdb()
+    for detector in DETECTORS:
+        scores = {record.name: record.score(detector) for record in records}
+        print(_row(f"{detector}, all {len(scores)}", sum(scores.values(), Score())))
+        for label, fitted in (("development half", True), ("other half", False)):
+            print(_row(f"  {label}", sum((s for name, s in scores.items() if (name in FITTED) == fitted), Score())))
+    matched = []
+    for record in records:
+        beats = find_beats(record.samples, FS, record.weights)
+        true, found = match_events(record.beats_s, beats["time_s"], TOLERANCE_S)
+        matched.append(
+            (beats["decided_s"][found] - record.beats_s[true], beats["quality"][found], record.symbols[true])
+        )
+    delays_s, qualities, symbols = (np.concatenate(column) for column in zip(*matched, strict=True))
+    print(f"  decided within 200 ms: {np.mean(delays_s <= 0.2):.1%}, median {1000 * np.median(delays_s):.0f} ms")
+    for kind, letters in BEAT_KINDS.items():
+        print(f"  {kind} beats: {_shares(qualities[np.isin(symbols, list(letters))])}")
+
+
+def noise() -> None:
+    """Noise stress: F1 on every fourth record, with recorded noise throughout"""
+    records = read_mitdb()[::4]
+    levels_db = (24, 18, 12, 6, 0)
+    print(f"  {'dB':14}" + "".join(f"{level:8}" for level in levels_db))
+    for kind in ("em", "ma", "bw"):
+        recorded = read_ecg(dataset("noise") / f"{kind}.hea")[0]
+        # Powers as the Noise Stress Test Database defines them: from the QRS's excursion, and second by second.
+        unit = recorded / np.median(recorded[: len(recorded) // 360 * 360].reshape(-1, 360).std(axis=1))
+        for detector in DETECTORS:
+            scores = [
+                sum((r.score(detector, unit * _qrs_rms(r) * 10 ** (-level / 20)) for r in records), Score())
+                for level in levels_db
+            ]
+            print(f"  {kind} {detector:11}" + "".join(f"{score.f1:8.2f}" for score in scores), flush=True)
+
+
+def _qrs_rms(record: Annotated) -> float:
+    around = np.round(record.beats_s[1:301, None] * FS).astype(int) + np.arange(-18, 19)
+    return float(np.median(np.ptp(record.samples[around], axis=1)) / np.sqrt(8))
+
+
+def cinc() -> None:
+    """CinC 2016, population a: against the annotated starts of S1, 150 ms tolerance"""
+    folder = dataset("cinc2016") / "a"
+    states = defaultdict(list)
+    with (folder / "states.csv").open() as file:
+        for row in csv.DictReader(file):
+            states[row["record"]].append((float(row["start_s"]), row["state"]))
+    scores = []
+    for header in sorted(folder.glob("*.hea")):
+        if "ECG" not in wfdb.rdheader(str(header.with_suffix(""))).sig_name:
+            continue
+        s1_s = np.array([start_s for start_s, state in states[header.stem][1:-1] if state == "S1"])
+        samples, fs = read_ecg(header)
+        if len(s1_s):
+            found = (find_times(detector, samples, fs) for detector in DETECTORS)
+            within = (t[(t > s1_s[0] - TOLERANCE_S) & (t < s1_s[-1] + TOLERANCE_S)] for t in found)
+            scores.append([score_events(s1_s, found_s, TOLERANCE_S) for found_s in within])
+    # Some channels called ECG hold only noise. The rule that sets them aside treats all detectors alike.
+    legible = [row for row in scores if max(score.f1 for score in row) >= 80]
+    for label, rows in ((f"all {len(scores)}", scores), (f"{len(legible)} that any can read", legible)):
+        for k, detector in enumerate(DETECTORS):
+            print(_row(f"{detector}, {label}", sum((row[k] for row in rows), Score())))
+
+
+def exercise() -> None:
+    """SensSmartTech: the authors' median rates, and the steadiness of the mark"""
+    folder = dataset("senssmarttech")
+    errors_bpm, subjects, everything = defaultdict(list), defaultdict(list), []
+    with (folder / "heart_rate.csv").open() as file:
+        for row in csv.DictReader(file):
+            samples, fs = read_ecg(folder / row["file"])
+            for detector in DETECTORS:
+                rr_s = np.diff(find_times(detector, samples, fs))
+                errors_bpm[detector].append(
+                    abs(60 / np.median(rr_s) - float(row["median_bpm"])) if len(rr_s) else np.inf
+                )
+            beats = find_beats(samples, fs)
+            everything.append(beats)
+            good = beats[beats["quality"] == EcgQuality.GOOD]
+            if len(good) >= 10:
+                subjects[Path(row["file"]).parent].append((_excerpts(samples, fs, good["time_s"]), good))
+    for detector, errors in errors_bpm.items():
+        print(f"  {detector:10} within 3 bpm in {np.sum(np.array(errors) <= 3)} of {len(errors)} records")
+    beats = np.concatenate(everything)
+    print(f"  {_shares(beats['quality'])}; within 200 ms {np.mean(beats['decided_s'] - beats['time_s'] <= 0.2):.1%}")
+    spreads: dict[str, list[np.ndarray]] = defaultdict(list)
+    for records in subjects.values():
+        means = np.array([excerpts.mean(axis=0) for excerpts, _ in records])
+        spreads["mark, beat to beat"] += [_misalignment_ms(excerpts) for excerpts, _ in records]
+        spreads["mark, record to record"].append(_misalignment_ms(means))
+        onsets_ms = np.array([1000 * np.nanmedian(good["time_s"] - good["onset_s"]) for _, good in records])
+        spreads["Q onset, record to record"].append(np.abs(onsets_ms - np.nanmedian(onsets_ms)))
+    for label, parts in spreads.items():
+        median, most, worst = np.nanpercentile(np.concatenate(parts), (50, 95, 99))
+        print(f"  {label}: median {median:.1f} ms, 95% {most:.1f} ms, 99% {worst:.1f} ms")
+    print(f"  Q onset known for {np.isfinite(beats['onset_s']).mean():.1%}")
+
+
+def _excerpts(samples: np.ndarray, fs: float, marks_s: np.ndarray) -> np.ndarray:
+    """150 ms to each side of each mark in steps of 0.25 ms, filtered without phase shift."""
+    filtered = signal.sosfiltfilt(signal.butter(2, (5, 45), "bandpass", fs=fs, output="sos"), _bridge(samples))
+    return np.interp(marks_s[:, None] + np.arange(-600, 601) / 4000, np.arange(len(samples)) / fs, filtered)
+
+
+def _misalignment_ms(excerpts: np.ndarray) -> np.ndarray:
+    """How far each excerpt must move to fit their median best."""
+    core = np.median(excerpts, axis=0)[320:-320]
+    lags = np.argmax(signal.fftconvolve(excerpts, core[None, ::-1], "valid", axes=1), axis=1)
+    return np.abs(lags - np.median(lags)) / 4
+
+
+def silence() -> None:
+    """Lines without an ECG: beats reported"""
+    for label, samples in _noises():
+        counts = (f"{detector} {len(find_times(detector, samples, FS)):6}" for detector in DETECTORS)
+        print(f"  {label:32}" + "  ".join(counts), flush=True)
+
+
+def _noises() -> Iterator[tuple[str, np.ndarray]]:
+    rng, count = np.random.default_rng(0), round(3600 * FS)
+    for label, exponent in (("blue", 1), ("white", 0), ("pink", -1), ("brown", -2)):
+        yield f"{label}, 1 h", coloured_noise(rng, count, exponent, 0.01, FS)
+    for low_hz, high_hz in ((1, 5), (1, 10), (5, 15), (8, 20), (20, 100)):
+        band = signal.butter(4, (low_hz, high_hz), "bandpass", fs=FS, output="sos")
+        yield f"{low_hz}-{high_hz} Hz, 1 h", signal.sosfilt(band, rng.normal(size=count))
+    yield "Laplace, 1 h", rng.laplace(size=count)
+    yield "Student's t (3), 1 h", rng.standard_t(3, size=count)
+    for kind in ("bw", "ma", "em"):
+        yield f"recorded {kind}, 30 min", read_ecg(dataset("noise") / f"{kind}.hea")[0]
+
+
+def speed() -> None:
+    """Time on one core, best of three"""
+    import sleepecg
+
+    def best_s(job: Callable[[], object]) -> float:
+        times_s = []
+        for _ in range(3):
+            start_s = time.perf_counter()
+            job()
+            times_s.append(time.perf_counter() - start_s)
+        return min(times_s)
+
+    leads = [record.samples for record in read_mitdb()]
+    count = sum(map(len, leads))
+    ours_s = best_s(lambda: [find_beats(lead, FS) for lead in leads])
+    theirs_s = best_s(lambda: [sleepecg.detect_heartbeats(lead, FS) for lead in leads])
+    print(
+        f"  s1mon {1e9 * ours_s / count:.1f} ns a sample, SleepECG {1e9 * theirs_s / count:.1f}: {theirs_s / ours_s:.1f}x"
+    )
+    detector, blocks = RWaveDetector(FS), leads[0][:70000].reshape(-1, 7)
+    print(f"  a push of 20 ms: {1e6 * best_s(lambda: [detector.push(block) for block in blocks]) / len(blocks):.1f} us")
+
+
+def fit() -> None:
+    """Fitting the shipped weights and their twin"""
+    fitted = {}
+    for name in ("default", "twin"):
+        clips = [clip for record in read_mitdb() if record.weights != name for clip in _outside_flutter(record)]
+        fitted[name] = fit_networks(clips, 1, lambda _: print(".", end="", flush=True))
+    path = Path(dsp.ecg.__file__).with_name("weights.npz")
+    np.savez_compressed(path, version=WEIGHTS_VERSION, default=fitted["default"], twin=fitted["twin"])
+    print(f" wrote {path}")
+
+
+def _outside_flutter(record: Annotated) -> Iterator[Clip]:
+    edges = (np.r_[0, np.ravel(record.flutter_s), len(record.samples) / FS] * FS).astype(int)
+    for start, end in edges.reshape(-1, 2):
+        if end - start > 300 * FS:
+            yield Clip(record.samples[start:end].astype(float), record.beats_s - start / FS)
+
+
+def main() -> None:
+    evaluations = {part.__name__: part for part in (mitdb, noise, cinc, exercise, silence, speed)}
+    parts = {**evaluations, "fit": fit}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    names = parser.parse_args().parts or list(evaluations)
+    if unknown := set(names) - set(parts):
+        parser.error(f"no part {', '.join(sorted(unknown))}: choose from {', '.join(parts)}")
+    with threadpool_limits(1):
+        for name in names:
+            print(parts[name].__doc__)
+            parts[name]()
+
+
+if __name__ == "__main__":
+    main()
