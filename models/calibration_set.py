@@ -1,63 +1,103 @@
 """The marked beats that a patient model is fitted on."""
 
-from typing import NamedTuple
+from collections import Counter
+from dataclasses import dataclass, field
 
-import numpy as np
-
+from models.examples import Examples, Sample
 from models.stage import Stage
 
 # Three or four breaths' worth, so that a stage is not learned from one phase of breathing.
 MIN_BEATS = 15
-# Bounds the time and memory of a fit however long calibration lasts.
-KEPT_BEATS = 256
+# For each stage. Bounds the time and memory of a fit however long calibration lasts.
+KEPT_BEATS = 512
+# Beats are kept in unbroken runs, since breathing shows only from one beat to the next.
+RUN_BEATS = 32
 
 
-class Cuts(NamedTuple):
-    """A beat's sound as (channel, ms) over `CUT_MS`: around its R peak, where it has one, and around S1 itself."""
+@dataclass(eq=False)
+class Take:
+    """The beats of one mark: of every `spacing` runs, the first. `beats` counts all that were offered."""
 
-    around_r: np.ndarray | None
-    around_s1: np.ndarray
+    stage: Stage
+    beats: int = 0
+    pressure_beats: int = 0
+    spacing: int = 1
+    runs: list[list[Sample]] = field(default_factory=list)
+    undone: bool = False
 
+    def add(self, sample: Sample) -> None:
+        run, place = divmod(self.beats, RUN_BEATS)
+        self.beats += 1
+        self.pressure_beats += sample.pressures is not None
+        if run % self.spacing == 0:
+            if place == 0 or not self.runs:
+                self.runs.append([])
+            self.runs[-1].append(sample)
 
-class Examples(NamedTuple):
-    """`stage` indexes `stages`. The cuts are (beat, channel, ms); `around_r` is NaN for a beat without an R peak."""
+    @property
+    def kept(self) -> int:
+        return sum(map(len, self.runs))
 
-    stages: tuple[Stage, ...]
-    stage: np.ndarray
-    around_r: np.ndarray
-    around_s1: np.ndarray
+    def thin(self) -> None:
+        self.runs = self.runs[::2] if len(self.runs) > 1 else []
+        self.spacing *= 2
 
 
 class CalibrationSet:
-    """Keeps an evenly spaced sample of each stage's beats: when a stage is full, every other beat goes."""
+    """Keeps a sample of each stage's beats that is spread over all of its time.
 
-    def __init__(self) -> None:
-        self.counts: dict[Stage, int] = {}
-        self._kept: dict[Stage, list[Cuts]] = {}
+    When a stage is full, its longest take gives up half, so a long wrong mark cannot crowd out the right ones.
+    """
 
-    def add(self, stage: Stage, cuts: Cuts) -> None:
-        count = self.counts.get(stage, 0)
-        self.counts[stage] = count + 1
-        if count % _spacing(count) == 0:
-            kept = self._kept.setdefault(stage, [])
-            if len(kept) == KEPT_BEATS:
-                del kept[1::2]
-            kept.append(cuts)
+    def __init__(self, saved: Examples | None = None, counts: tuple[int, ...] = ()) -> None:
+        self._takes: list[Take] = []
+        if saved:
+            takes = [self.begin(stage) for stage in saved.stages]
+            for stage, sample in zip(saved.stage, saved.samples(), strict=True):
+                takes[stage].add(sample)
+            for take, count in zip(takes, counts, strict=True):
+                take.beats = count
+        self._saved = len(self._takes)
 
-    def ready(self) -> tuple[Stage, ...]:
-        """The stages with enough beats to be learned."""
-        return tuple(stage for stage, count in self.counts.items() if count >= MIN_BEATS)
+    def begin(self, stage: Stage) -> Take:
+        self._takes.append(Take(stage))
+        return self._takes[-1]
 
-    def examples(self) -> Examples:
-        stages = self.ready()
-        beats = [cuts for stage in stages for cuts in self._kept[stage]]
-        return Examples(
-            stages,
-            np.repeat(np.arange(len(stages)), [len(self._kept[stage]) for stage in stages]),
-            np.array([cuts.around_s1 * np.nan if cuts.around_r is None else cuts.around_r for cuts in beats]),
-            np.array([cuts.around_s1 for cuts in beats]),
-        )
+    def add(self, take: Take, sample: Sample) -> None:
+        take.add(sample)
+        takes = [each for each in self._takes if each.stage == take.stage]
+        if sum(each.kept for each in takes) > KEPT_BEATS:
+            max(takes, key=lambda each: each.kept).thin()
 
+    def undo(self) -> Take | None:
+        """Forgets the latest mark. What a saved model brought stays."""
+        if len(self._takes) == self._saved:
+            return None
+        take = self._takes.pop()
+        take.undone = True
+        return take
 
-def _spacing(count: int) -> int:
-    return 1 << (count // KEPT_BEATS).bit_length()
+    @property
+    def counts(self) -> dict[Stage, int]:
+        counts: Counter[Stage] = Counter()
+        for take in self._takes:
+            counts[take.stage] += take.beats
+        return {stage: count for stage, count in counts.items() if count}
+
+    def ready(self) -> dict[Stage, int]:
+        """The counts of the stages with enough beats to be learned."""
+        kept: Counter[Stage] = Counter()
+        for take in self._takes:
+            kept[take.stage] += take.kept
+        return {stage: count for stage, count in self.counts.items() if kept[stage] >= MIN_BEATS}
+
+    def pressure_beats(self) -> int:
+        ready = self.ready()
+        return sum(take.pressure_beats for take in self._takes if take.stage in ready)
+
+    def samples(self) -> dict[Stage, list[Sample]]:
+        """Of the stages that are ready."""
+        return {
+            stage: [sample for take in self._takes if take.stage == stage for run in take.runs for sample in run]
+            for stage in self.ready()
+        }

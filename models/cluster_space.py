@@ -7,38 +7,59 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 from sklearn.base import BaseEstimator, TransformerMixin
 
+from models.recipe import Distance
+
+_MAX_CLUSTERED = 1500  # the cost grows with the square, and sixteen clusters are no better known from more
+
 
 class ClusterSpace(TransformerMixin, BaseEstimator):
-    """Ward clustering under correlation distance; `transform` gives the distances to the significant centres.
+    """Ward clustering; `transform` gives the distances to the centres of the significant clusters.
 
     Departures from the paper:
-    - Ward's criterion needs Euclidean geometry, so beats are first standardised (zero mean, unit length). Half their
-      squared distance is then exactly the correlation distance.
-    - A centre's weights, `1 - D` to the cluster's mean, are kept from going negative and normalised.
+    - Ward's criterion needs Euclidean geometry, so for correlation distance beats are first standardised (zero mean,
+      unit length). Half their squared distance is then exactly the correlation distance.
+    - A centre's weights are normalised. They are `1 - D` to the cluster's mean, but never negative; for the unbounded
+      Euclidean distance, where that means nothing, `1 / (1 + D / mean D)`.
+    - Of more than 1,500 beats, an evenly spaced sample is clustered.
     """
 
-    def __init__(self, n_clusters: int = 16, min_share: float = 0.05) -> None:
+    def __init__(self, distance: str = Distance.CORRELATION, n_clusters: int = 16, min_share: float = 0.05) -> None:
+        self.distance = distance
         self.n_clusters = n_clusters
         self.min_share = min_share
 
     def fit(self, X: np.ndarray, y: object = None) -> Self:
-        beats = _standardise(X)
-        distances = np.sqrt(np.maximum(2 - 2 * squareform(beats @ beats.T, checks=False), 0))
-        clusters = hierarchy.fcluster(hierarchy.ward(distances), self.n_clusters, "maxclust")
+        beats = self._placed(X[:: -(-len(X) // _MAX_CLUSTERED)])
+        apart = np.sqrt(squareform(_squared_distances(beats, beats), checks=False))
+        clusters = hierarchy.fcluster(hierarchy.ward(apart), self.n_clusters, "maxclust")
         names, sizes = np.unique(clusters, return_counts=True)
-        significant = names[sizes >= min(self.min_share * len(beats), sizes.max())]
-        self.centres_ = _standardise(np.array([_centre(beats[clusters == name]) for name in significant]))
+        self.centres_ = self._placed(np.array([self._centre(beats[clusters == name]) for name in names], beats.dtype))
+        self.significant_ = sizes >= min(self.min_share * len(beats), sizes.max())
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:
-        return 1 - _standardise(X) @ self.centres_.T
+        return self._distances(self._placed(X), self.centres_[self.significant_])
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        """The nearest cluster of all; -1 where that is an insignificant one, which marks the beat as noisy."""
+        nearest = self._distances(self._placed(X), self.centres_).argmin(axis=1)
+        return np.where(self.significant_[nearest], nearest, -1)
+
+    def _placed(self, rows: np.ndarray) -> np.ndarray:
+        if Distance(self.distance) == Distance.EUCLIDEAN:
+            return rows
+        centred = rows - rows.mean(axis=-1, keepdims=True)
+        return centred / np.maximum(np.linalg.norm(centred, axis=-1, keepdims=True), 1e-30)
+
+    def _distances(self, placed: np.ndarray, centres: np.ndarray) -> np.ndarray:
+        """The paper's Euclidean distance is the squared one."""
+        return _squared_distances(placed, centres).astype(float) / (2 if self.distance == Distance.CORRELATION else 1)
+
+    def _centre(self, members: np.ndarray) -> np.ndarray:
+        apart = self._distances(members, self._placed(members.mean(axis=0, keepdims=True)))[:, 0]
+        weights = 1 - apart if self.distance == Distance.CORRELATION else 1 / (1 + apart / (apart.mean() or 1))
+        return np.average(members, axis=0, weights=np.maximum(weights, 1e-6))
 
 
-def _standardise(rows: np.ndarray) -> np.ndarray:
-    centred = rows - rows.mean(axis=-1, keepdims=True)
-    return centred / np.maximum(np.linalg.norm(centred, axis=-1, keepdims=True), 1e-30)
-
-
-def _centre(members: np.ndarray) -> np.ndarray:
-    similarity = members @ _standardise(members.mean(axis=0))
-    return np.average(members, axis=0, weights=np.maximum(similarity, 1e-6))
+def _squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.maximum(np.einsum("ij,ij->i", a, a)[:, None] + np.einsum("ij,ij->i", b, b) - 2 * (a @ b.T), 0)

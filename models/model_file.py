@@ -10,18 +10,40 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from dsp.sound.s1 import CUT_MS
-from models.amit2009 import Amit2009Classifier
-from models.calibration_set import Cuts
+from models.amit2009 import Amit2009Classifier, Amit2009Regressor
+from models.breathing import BreathRegressor
 from models.cluster_space import ClusterSpace
-from models.patient import PatientModel
+from models.ear import Ear
+from models.examples import DELAYS_S, Examples, Sample
+from models.patient import Layout, PatientModel
+from models.reader import BeatReader
+from models.recipe import Recipe
+from models.representations import BeatPictures
+from models.rules import Discriminant, NeighbourMean, NeighbourVote
+from models.shape import ShapeClassifier
 from models.stage import Stage
 
 FORMAT = "s1mon patient model"
 VERSION = 1
-MAX_BYTES = 256 << 20
+MAX_BYTES = 512 << 20
 
 # The only classes that a file can name.
-_ESTIMATORS = {cls.__name__: cls for cls in (Amit2009Classifier, ClusterSpace)}
+_ESTIMATORS = {
+    cls.__name__: cls
+    for cls in (
+        Amit2009Classifier,
+        Amit2009Regressor,
+        BeatPictures,
+        BreathRegressor,
+        ClusterSpace,
+        Discriminant,
+        Ear,
+        NeighbourMean,
+        NeighbourVote,
+        ShapeClassifier,
+    )
+}
+_EXAMPLE_ARRAYS = Examples._fields[1:]
 
 
 class ModelFileError(ValueError):
@@ -43,18 +65,21 @@ class _Signature(msgspec.Struct):
 
 
 class _Header(_Signature):
-    method: str
-    channels: tuple[str, ...]
+    recipe: Recipe
+    layout: Layout
     stages: tuple[Stage, ...]
+    counts: tuple[int, ...]
     by_r: list[_Estimator]
     by_s1: list[_Estimator]
 
 
 def dump_model(model: PatientModel) -> bytes:
-    arrays: dict[str, Any] = {}
+    arrays: dict[str, Any] = {f"examples.{name}": getattr(model.examples, name) for name in _EXAMPLE_ARRAYS}
+    if model.confusion is not None:
+        arrays["confusion"] = model.confusion
     by_r = [_describe(each, f"by_r.{i}", arrays) for i, each in enumerate(model.by_r)]
     by_s1 = [_describe(each, f"by_s1.{i}", arrays) for i, each in enumerate(model.by_s1)]
-    header = _Header(FORMAT, VERSION, model.method, model.channels, model.stages, by_r, by_s1)
+    header = _Header(FORMAT, VERSION, model.recipe, model.layout, model.stages, model.counts, by_r, by_s1)
     out = io.BytesIO()
     np.savez_compressed(out, s1mon_model=np.frombuffer(msgspec.json.encode(header), np.uint8), **arrays)
     return out.getvalue()
@@ -88,7 +113,10 @@ def _parse(data: bytes) -> PatientModel:
         header = msgspec.json.decode(text, type=_Header)
         by_r = tuple(_rebuild(each, f"by_r.{i}", arrays) for i, each in enumerate(header.by_r))
         by_s1 = tuple(_rebuild(each, f"by_s1.{i}", arrays) for i, each in enumerate(header.by_s1))
-    model = PatientModel(header.method, header.channels, header.stages, by_r, by_s1)
+        examples = Examples(header.stages, *(arrays[f"examples.{name}"] for name in _EXAMPLE_ARRAYS))
+        model = PatientModel(
+            header.recipe, header.layout, examples, header.counts, by_r, by_s1, arrays.get("confusion")
+        )
     _try_out(model)
     return model
 
@@ -108,7 +136,7 @@ def _describe(estimator: BaseEstimator, path: str, arrays: dict[str, Any]) -> _E
 
 def _rebuild(described: _Estimator, path: str, arrays: Any) -> Any:
     estimator = _ESTIMATORS[described.kind](**described.settings)
-    learned = {name: arrays[f"{path}.{name}"] for name in described.arrays}
+    learned = {name: arrays[f"{path}.{name}"][()] for name in described.arrays}
     learned |= {name: _rebuild(part, f"{path}.{name}", arrays) for name, part in described.parts.items()}
     for name, value in learned.items():
         if name.startswith("_") or not name.endswith("_"):
@@ -119,10 +147,20 @@ def _rebuild(described: _Estimator, path: str, arrays: Any) -> Any:
 
 def _try_out(model: PatientModel) -> None:
     """Parts that do not fit each other fail here, and not at the bed."""
-    cuts = np.tile(np.sin(np.arange(*CUT_MS, dtype=np.float32) / 4), (len(model.channels), 1))
+    examples, stages, channels = model.examples, len(model.stages), len(model.layout.channels)
+    cuts = (len(examples.stage), channels, CUT_MS[1] - CUT_MS[0])
+    found = (examples.around_r.shape, examples.around_s1.shape, examples.pressures.shape[1:], len(model.counts))
+    if (
+        found != (cuts, cuts, DELAYS_S.shape, stages)
+        or set(examples.stage.tolist()) != set(range(stages))
+        or {len(model.by_r) or channels, len(model.by_s1)} != {channels}
+        or (model.confusion is not None and model.confusion.shape != (stages, stages + 1))
+    ):
+        raise ValueError("its arrays do not fit its header")
+    cut = examples.samples()[0].around_s1
     try:
-        verdicts = [model.classify(Cuts(r, cuts), np.ones(len(cuts), bool)) for r in (cuts, None)]
-    except AttributeError as error:
+        readings = [BeatReader().read(model, Sample(0.0, r, cut), np.ones(channels, bool)) for r in (cut, None)]
+    except (AttributeError, AssertionError) as error:
         raise ValueError("a learned array is missing") from error
-    if not all(np.isfinite(verdict.confidence) for verdict in verdicts):
+    if not all(np.isfinite(reading.verdict.confidence) for reading in readings if reading.verdict):
         raise ValueError("a learned array is not finite")

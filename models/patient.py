@@ -1,53 +1,65 @@
-"""One patient's model: from a beat's sound to a stage."""
+"""One patient's model: what was learned, and the beats that it was learned from."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
+from msgspec import Struct
 
-from models.amit2009 import Amit2009Classifier
-from models.calibration_set import MIN_BEATS, Cuts, Examples
+from models.calibration_set import MIN_BEATS
+from models.ear import Ear
+from models.examples import Examples
+from models.recipe import Recipe
 from models.stage import Stage
 
 
-class Verdict(NamedTuple):
-    """`confidence` is the probability of the stage's level, so labels that share a level do not compete."""
+class Layout(Struct, frozen=True):
+    """The names of the sound channels, in order, empty where the source had none; and the pressure's unit."""
 
-    stage: Stage
-    confidence: float
+    channels: tuple[str, ...]
+    pressure_unit: str = ""
 
 
 @dataclass(frozen=True)
 class PatientModel:
-    """`channels` names the sound channels, in order; a name is empty where the source had none.
+    """There are two ears a channel. Those `by_r` hear a beat against its R peak, and are absent where too few beats
+    had one. Those `by_s1` need no ECG, so that labels go on when a lead comes off.
 
-    There are two classifiers a channel. `by_r` hears a beat against its R peak, and is empty where too few beats had
-    one. `by_s1` needs no ECG, so that labels go on when a lead comes off.
+    `counts` is how many beats each stage was given. `confusion` counts held-out beats by their stage and their label.
     """
 
-    method: str
-    channels: tuple[str, ...]
-    stages: tuple[Stage, ...]
-    by_r: tuple[Amit2009Classifier, ...]
-    by_s1: tuple[Amit2009Classifier, ...]
+    recipe: Recipe
+    layout: Layout
+    examples: Examples
+    counts: tuple[int, ...]
+    by_r: tuple[Ear, ...]
+    by_s1: tuple[Ear, ...]
+    confusion: np.ndarray | None = None
 
     @classmethod
-    def fit(cls, method: str, channels: tuple[str, ...], examples: Examples) -> Self:
-        def fit_each(cuts: np.ndarray, stage: np.ndarray) -> tuple[Amit2009Classifier, ...]:
-            return tuple(Amit2009Classifier().fit(cuts[:, c], stage) for c in range(len(channels)))
+    def fit(cls, recipe: Recipe, layout: Layout, examples: Examples, counts: tuple[int, ...]) -> Self:
+        by_r = fit_ears(recipe, examples, by_r=True) if has_enough_r(examples) else ()
+        return cls(recipe, layout, examples, counts, by_r, fit_ears(recipe, examples, by_r=False))
 
-        with_r = np.isfinite(examples.around_r[:, 0, 0])
-        enough = np.bincount(examples.stage[with_r], minlength=len(examples.stages)).min() >= MIN_BEATS * 2 // 3
-        by_r = fit_each(examples.around_r[with_r], examples.stage[with_r]) if enough else ()
-        return cls(method, channels, examples.stages, by_r, fit_each(examples.around_s1, examples.stage))
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return self.examples.stages
 
-    def classify(self, cuts: Cuts, usable: np.ndarray) -> Verdict:
-        """A majority vote of the usable channels of one beat; their mean probability breaks a tie."""
-        classifiers, cut = self.by_s1, cuts.around_s1
-        if self.by_r and cuts.around_r is not None:
-            classifiers, cut = self.by_r, cuts.around_r
-        each = np.array([classifiers[c].predict_proba(cut[None, c])[0] for c in np.flatnonzero(usable)])
-        mean = each.mean(axis=0)
-        votes = np.bincount(each.argmax(axis=1), minlength=len(self.stages))
-        stage = self.stages[np.argmax(votes + mean / 2)]
-        return Verdict(stage, float(sum(p for p, s in zip(mean, self.stages, strict=True) if s.level == stage.level)))
+    @property
+    def labels(self) -> bool:
+        return any(ear.classifier_ is not None for ear in self.by_r + self.by_s1)
+
+    @property
+    def breathes(self) -> bool:
+        return any(ear.regressor_ is not None for ear in self.by_r + self.by_s1)
+
+
+def has_enough_r(examples: Examples) -> bool:
+    return bool(
+        np.bincount(examples.stage[examples.with_r], minlength=len(examples.stages)).min() >= MIN_BEATS * 2 // 3
+    )
+
+
+def fit_ears(recipe: Recipe, examples: Examples, by_r: bool) -> tuple[Ear, ...]:
+    examples = examples.subset(examples.with_r) if by_r else examples
+    return tuple(Ear(channel, by_r).fit(examples, recipe) for channel in range(examples.around_s1.shape[1]))

@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from models.stage import Stage
-from monitor.stream import Message, Stream
+from monitor.stream import Message, Role, Stream
 
 TRACE_SPAN_S = 0.008
 
@@ -26,6 +26,11 @@ class Beat(Message, frozen=True):
     pressure: float | None = None
     pressure_s: float | None = None
     learned_as: str | None = None
+    contractility: float | None = None
+    single_beat_level: int | None = None
+    withheld: Literal["outside_calibration", "noisy_cluster"] | None = None
+    breath_phase: Literal["inspiration", "expiration"] | None = None
+    breath_effort: float | None = None
     timing: Literal["ecg", "sound"] = "ecg"
     ecg_quality: str | None = None
     sound_quality: str | None = None
@@ -70,8 +75,11 @@ class Gap(Message, frozen=True):
 
 
 class Progress(Struct, frozen=True):
+    """`accuracy` is the share of held-out beats that got the stage's level; it is known once calibration has ended."""
+
     stage: Stage
     beats: int
+    accuracy: float | None = None
 
 
 class Calibration(Message, frozen=True):
@@ -83,6 +91,9 @@ class Calibration(Message, frozen=True):
     stages: tuple[Progress, ...]
     needed: int
     labelling: bool
+    breathing: bool = False
+    pressure_unit: str = ""
+    alike: tuple[tuple[Stage, Stage], ...] = ()
 
 
 class Notice(Message, frozen=True):
@@ -97,7 +108,7 @@ class Trace(Message, frozen=True):
     """A signal for drawing: its low and high in each span of `TRACE_SPAN_S` from `time_s` on."""
 
     time_s: float
-    signal: Literal["ecg", "pcg"]
+    signal: Role
     low: list[float | None]
     high: list[float | None]
 

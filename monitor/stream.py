@@ -18,10 +18,11 @@ class Message(Struct, frozen=True, tag_field="type", tag=str.lower):
 class Role(StrEnum):
     ECG = "ecg"
     PCG = "pcg"
+    PRESSURE = "pressure"
 
 
-# Below these the QRS, and the 20-250 Hz band of heart sounds, cannot be represented.
-MIN_RATE_HZ = {Role.ECG: 100.0, Role.PCG: 500.0}
+# Below these the QRS, the 20-250 Hz band of heart sounds and a breath cannot be represented.
+MIN_RATE_HZ = {Role.ECG: 100.0, Role.PCG: 500.0, Role.PRESSURE: 10.0}
 
 
 class Channel(Struct, frozen=True):
@@ -95,4 +96,12 @@ class Freeze(Message, frozen=True):
     """End calibration."""
 
 
-Command = Mark | Freeze
+class Undo(Message, frozen=True):
+    """Forget the latest mark, and the beats learned under it."""
+
+
+class Resume(Message, frozen=True):
+    """Open a frozen model, to add beats and stages to it."""
+
+
+Command = Mark | Freeze | Undo | Resume

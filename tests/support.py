@@ -3,11 +3,13 @@
 from functools import cache
 from itertools import cycle
 
+import msgspec
 import numpy as np
 import soundfile
 import wfdb
 from hypothesis import strategies as st
 
+from models.recipe import Recipe
 from models.stage import Stage
 from monitor.engine.engine import Engine
 from monitor.engine.offline import run_offline
@@ -21,6 +23,12 @@ SHORT = Protocol(
     "short",
     calibration=(Step(REST, 36, 0.0), Step(MILD, 36, 0.5), Step(PEAK, 36, 1.0)),
     monitoring=(Step(REST, 24, 0.0), Step(PEAK, 24, 1.0)),
+)
+SHORT_BREATHING = Protocol(
+    "short-breathing",
+    calibration=(Step(REST, 54, 0.0, 1.0), Step(PEAK, 54, 0.03, 3.0)),
+    monitoring=(Step(REST, 30, 0.0, 1.0), Step(PEAK, 30, 0.03, 3.0)),
+    measures_pressure=True,
 )
 
 block_sizes = st.lists(st.integers(0, 3000), min_size=1, max_size=8).filter(lambda sizes: sum(sizes) > 30)
@@ -71,8 +79,8 @@ def without_ecg(source):
 
 
 @cache
-def calibrated(sound_channels=1, **options):
-    engine = Engine(refit=False, **options)
+def calibrated(sound_channels=1, **recipe):
+    engine = Engine(recipe=msgspec.convert(recipe, Recipe), refit=False)
     list(run_offline(engine, [marked(sound_channels=sound_channels)]))
     return engine.calibrator.model
 

@@ -9,6 +9,7 @@ from dsp.sound.channel import RATE_HZ
 from dsp.sound.envelope import REACH_MS, envelope
 
 HALF_SOUND_MS = 50  # a heart sound lasts about 100 ms, and is measured that far either side of its peak
+CENTRE_REACH_MS = 90
 _TAPER = np.hanning(2 * HALF_SOUND_MS)
 _FFT_SIZE = 256
 _OCCUPIED = (0.05, 0.95)
@@ -29,6 +30,17 @@ def find_peak(band: History, start_ms: int, stop_ms: int) -> int | None:
     """Where the envelope is highest. `None` if a sample is missing or the line is flat."""
     loudness = envelope(band.read(start_ms - REACH_MS, stop_ms + REACH_MS))
     return start_ms + int(loudness.argmax()) if len(loudness) and loudness.max() > 0 else None
+
+
+def find_centre(band: History, peak_ms: int) -> int:
+    """The centre of the energy near a peak. Unlike the peak, it does not jump between the parts of a split sound."""
+    offsets_ms = np.arange(-CENTRE_REACH_MS, CENTRE_REACH_MS)
+    power = np.nan_to_num(band.read(peak_ms - CENTRE_REACH_MS, peak_ms + CENTRE_REACH_MS)).astype(float) ** 2
+    centre_ms = 0.0
+    for _ in range(2):
+        weights = power * np.cos(np.pi / 2 * np.clip((offsets_ms - centre_ms) / CENTRE_REACH_MS, -1, 1)) ** 2
+        centre_ms = float(weights @ offsets_ms / (weights.sum() or 1))
+    return peak_ms + round(centre_ms)
 
 
 def measure(band: History, peak_ms: int) -> Measures | None:

@@ -9,6 +9,7 @@ def acquire(
     stages: o.Stages = None,
     ecg: o.Ecg = None,
     pcg: o.Pcg = None,
+    pressure: o.Pressure = None,
     speed: o.Speed = "1",
     bed: o.BedOption = o.DEFAULT_BED,
     seed: o.Seed = 0,
@@ -19,5 +20,12 @@ def acquire(
     """
     from monitor.processes import acquisition
 
-    plan = Plan(tuple(sources), o.channel_choice(ecg, pcg), stages, o.parse_speed(speed), seed=seed)
+    plan = Plan(
+        tuple(sources),
+        o.channel_choice(ecg, pcg, pressure),
+        stages,
+        o.parse_speed(speed),
+        seed=seed,
+        whole_calibration=False,
+    )
     acquisition.acquire(AcquisitionJob(bed or o.DEFAULT_BED, plan), stop_on_signals())

@@ -3,7 +3,6 @@ from typing import Annotated
 
 from typer import Option
 
-from models.methods import DEFAULT_METHOD
 from monitor.commands import options as o
 from monitor.errors import say
 from monitor.sources.plan import Plan
@@ -14,9 +13,14 @@ def analyze(
     out: Annotated[str | None, Option(metavar="CSV", help="Write the table here, not to standard output.")] = None,
     model: o.Model = None,
     stages: o.Stages = None,
-    method: o.MethodOption = DEFAULT_METHOD,
+    method: o.MethodOption = None,
+    representation: o.RepresentationOption = None,
+    distance: o.DistanceOption = None,
+    classifier: o.Classifier = None,
+    reject_noisy: o.RejectNoisy = False,
     ecg: o.Ecg = None,
     pcg: o.Pcg = None,
+    pressure: o.Pressure = None,
     seed: o.Seed = 0,
 ) -> None:
     """Analyse files without sockets: one row a beat, as `run` gives them."""
@@ -27,11 +31,13 @@ def analyze(
     from monitor.output.table import BeatTable, check_table_target
     from monitor.sources.opening import open_sources
 
-    o.refuse_model_with_stages(model, stages)
+    recipe = o.recipe(model, method, representation, distance, classifier, reject_noisy)
     if out:
         check_table_target(Path(out))
-    engine = Engine(load_model(Path(model)) if model else None, method)
-    opened = open_sources(Plan(tuple(sources), o.channel_choice(ecg, pcg), stages, seed=seed))
+    engine = Engine(load_model(Path(model)) if model else None, recipe)
+    opened = open_sources(
+        Plan(tuple(sources), o.channel_choice(ecg, pcg, pressure), stages, seed=seed, whole_calibration=not model)
+    )
     with BeatTable(Path(out) if out else None) as table:
         for event in run_offline(engine, opened):
             table.take(event)

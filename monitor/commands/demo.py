@@ -3,7 +3,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from models.methods import DEFAULT_METHOD
 from monitor.commands import options as o
 from monitor.processes.jobs import AcquisitionJob, AnalysisJob
 from monitor.sources.plan import Plan
@@ -13,6 +12,7 @@ _CALIBRATION_SPEED = 15.0  # six minutes of stress test in 24 s
 
 class Scenario(StrEnum):
     STRESS = "stress"
+    BREATHING = "breathing"
 
 
 def demo(
@@ -20,7 +20,11 @@ def demo(
     speed: Annotated[
         str | None, Option(metavar="N|max", help="One speed throughout, instead of a sped-up calibration.")
     ] = None,
-    method: o.MethodOption = DEFAULT_METHOD,
+    method: o.MethodOption = None,
+    representation: o.RepresentationOption = None,
+    distance: o.DistanceOption = None,
+    classifier: o.Classifier = None,
+    reject_noisy: o.RejectNoisy = False,
     save_model: o.SaveModel = None,
     out: o.Out = None,
     headless: o.Headless = False,
@@ -30,6 +34,7 @@ def demo(
     """Watch a simulated patient: a sped-up calibration, then live labels."""
     from monitor.processes.viewer import run_monitor
 
+    recipe = o.recipe(None, method, representation, distance, classifier, reject_noisy)
     bed = o.own_bed(bed)
     plan = Plan(
         (f"sim:{scenario}",),
@@ -38,5 +43,5 @@ def demo(
         seed=seed,
         self_marking=True,
     )
-    analysis = AnalysisJob(bed, None, method, save_model and o.model_target(save_model, out), out, followed=True)
+    analysis = AnalysisJob(bed, None, recipe, save_model and o.model_target(save_model, out), out, followed=True)
     run_monitor(AcquisitionJob(bed, plan, followed=True), analysis, headless)

@@ -4,11 +4,11 @@ import math
 import os
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from models.methods import Method
+from models.recipe import Distance, Method, Recipe, Representation, Rule
 from monitor.errors import InputError
 from monitor.sources.plan import ChannelChoice
 
@@ -19,7 +19,7 @@ Sources = Annotated[
     list[str],
     Argument(
         metavar="SOURCE...",
-        help="WFDB (.hea), WAV or FLAC files, in order; A+B for two files recorded together; or sim:stress.",
+        help="WFDB (.hea), WAV or FLAC files, in order; A+B for two recorded together; sim:stress or sim:breathing.",
     ),
 ]
 Ecg = Annotated[
@@ -33,12 +33,26 @@ Pcg = Annotated[
 Stages = Annotated[
     str | None, Option("--stages", metavar="CSV", help="Stages to learn, as rows of file,start_s,end_s,label,level.")
 ]
-Model = Annotated[str | None, Option("--model", metavar="MODEL", help="Label beats with this saved patient model.")]
+Model = Annotated[
+    str | None, Option("--model", metavar="MODEL", help="A saved patient model: to label with, or to add --stages to.")
+]
 SaveModel = Annotated[
     str | None,
     Option("--save-model", metavar="MODEL", help="Where the model goes when calibration ends."),
 ]
-MethodOption = Annotated[Method, Option("--method", help="The classifier to calibrate.")]
+MethodOption = Annotated[Method | None, Option("--method", help="The classifier to calibrate; shape if left out.")]
+RepresentationOption = Annotated[
+    Representation | None,
+    Option("--representation", metavar="NAME", help=f"For amit2009: {', '.join(Representation)}."),
+]
+DistanceOption = Annotated[Distance | None, Option("--distance", help="For amit2009.")]
+Classifier = Annotated[Rule | None, Option("--classifier", help="For amit2009: discriminant analysis or 5 neighbours.")]
+RejectNoisy = Annotated[
+    bool, Option("--reject-noisy", help="For amit2009: no label for a beat in an insignificant cluster.")
+]
+Pressure = Annotated[
+    str | None, Option("--pressure", metavar="CHANNEL", help="Breathing pressure, for calibration to learn.")
+]
 Speed = Annotated[str, Option("--speed", metavar="N|max", help="Times real time; max is as fast as the analysis goes.")]
 Out = Annotated[str | None, Option("--out", metavar="CSV", help="Write the beat table here.")]
 Headless = Annotated[bool, Option("--headless", help="Write JSON Lines instead of showing the dashboard.")]
@@ -49,8 +63,32 @@ BedOption = Annotated[
 ]
 
 
-def channel_choice(ecg: str | None, pcg: list[str] | None) -> ChannelChoice:
-    return ChannelChoice(ecg, tuple(pcg or ()))
+def channel_choice(ecg: str | None, pcg: list[str] | None, pressure: str | None) -> ChannelChoice:
+    return ChannelChoice(ecg, tuple(pcg or ()), pressure)
+
+
+def recipe(
+    model: str | None,
+    method: Method | None,
+    representation: Representation | None,
+    distance: Distance | None,
+    classifier: Rule | None,
+    reject_noisy: bool,
+) -> Recipe:
+    """An option of the paper's method chooses that method."""
+    options = {
+        "representation": representation,
+        "distance": distance,
+        "classifier": classifier,
+        "reject_noisy": reject_noisy,
+    }
+    given: dict[str, Any] = {name: value for name, value in options.items() if value}
+    flag = "--" + next(iter(given), "method").replace("_", "-")
+    if model and (given or method):
+        raise InputError(f"a saved model keeps its own settings; leave out {flag}, or calibrate again without --model")
+    if given and method == Method.SHAPE:
+        raise InputError(f"{flag} belongs to --method amit2009; leave out one of the two")
+    return Recipe(method or (Method.AMIT2009 if given else Method.SHAPE), **given)
 
 
 def parse_speed(text: str) -> float | None:
@@ -76,8 +114,3 @@ def model_target(save_model: str | None, out: str | None) -> str:
     if out and save_model and Path(out).resolve() == Path(save_model).resolve():
         raise InputError(f"--out and --save-model both name {out}; give each its own file")
     return save_model or f"s1mon-{datetime.now():%Y%m%d-%H%M%S}-{os.getpid()}.model"
-
-
-def refuse_model_with_stages(model: str | None, stages: str | None) -> None:
-    if model and stages:
-        raise InputError("--model is frozen and cannot learn --stages; leave one out (--save-model names a new model)")

@@ -1,4 +1,3 @@
-from models.methods import DEFAULT_METHOD
 from monitor.commands import options as o
 from monitor.processes.jobs import AcquisitionJob, AnalysisJob
 from monitor.sources.plan import Plan
@@ -9,9 +8,14 @@ def run(
     model: o.Model = None,
     stages: o.Stages = None,
     save_model: o.SaveModel = None,
-    method: o.MethodOption = DEFAULT_METHOD,
+    method: o.MethodOption = None,
+    representation: o.RepresentationOption = None,
+    distance: o.DistanceOption = None,
+    classifier: o.Classifier = None,
+    reject_noisy: o.RejectNoisy = False,
     ecg: o.Ecg = None,
     pcg: o.Pcg = None,
+    pressure: o.Pressure = None,
     speed: o.Speed = "1",
     out: o.Out = None,
     headless: o.Headless = False,
@@ -24,8 +28,15 @@ def run(
     """
     from monitor.processes.viewer import run_monitor
 
-    o.refuse_model_with_stages(model, stages)
+    recipe = o.recipe(model, method, representation, distance, classifier, reject_noisy)
     bed = o.own_bed(bed)
-    plan = Plan(tuple(sources), o.channel_choice(ecg, pcg), stages, o.parse_speed(speed), seed=seed)
-    analysis = AnalysisJob(bed, model, method, o.model_target(save_model, out), out, followed=True)
+    plan = Plan(
+        tuple(sources),
+        o.channel_choice(ecg, pcg, pressure),
+        stages,
+        o.parse_speed(speed),
+        seed=seed,
+        whole_calibration=not model,
+    )
+    analysis = AnalysisJob(bed, model, recipe, o.model_target(save_model, out), out, followed=True)
     run_monitor(AcquisitionJob(bed, plan, followed=True), analysis, headless)

@@ -4,19 +4,21 @@ import time
 from collections.abc import Callable
 from typing import ClassVar
 
+from rich.text import Text
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
 
 from models.stage import Stage
 from monitor.dashboard import bars, history, numbers, waveforms
+from monitor.dashboard.breathing import breathing
 from monitor.dashboard.calibration import calibration
 from monitor.dashboard.help import Help
 from monitor.dashboard.panel import Panel
 from monitor.dashboard.state import View
 from monitor.errors import MonitorError
 from monitor.events import Event
-from monitor.stream import Command, Freeze, Mark, Stream
+from monitor.stream import Command, Freeze, Mark, Resume, Stream, Undo
 from monitor.wire.commands import CommandSender
 from monitor.wire.pubsub import Subscriber
 
@@ -32,6 +34,9 @@ class Dashboard(App[None]):
         Binding("r,R", "recovery"),
         Binding("space", "pause"),
         Binding("e,E", "freeze"),
+        Binding("u,U", "undo"),
+        Binding("c,C", "resume"),
+        Binding("b,B", "breathing"),
         Binding("question_mark", "help"),
         Binding("q,Q", "quit"),
         Binding("ctrl+c", "quit", priority=True),
@@ -72,7 +77,7 @@ class Dashboard(App[None]):
             yield Panel(view, numbers.label, "label")
         yield Panel(view, history.strip, "strip", every=2)
         with Horizontal(id="past"):
-            yield Panel(view, history.trends, "trends", every=16)
+            yield Panel(view, _trends_or_breathing, "trends", every=4)
             yield Panel(view, numbers.indices, "indices", every=4)
             yield Panel(view, calibration, "calibration", every=4)
         yield Panel(view, bars.notice, "notice", every=4)
@@ -95,6 +100,15 @@ class Dashboard(App[None]):
     def action_freeze(self) -> None:
         self._send(Freeze())
 
+    def action_undo(self) -> None:
+        self._send(Undo())
+
+    def action_resume(self) -> None:
+        self._send(Resume())
+
+    def action_breathing(self) -> None:
+        self.view.breathing_chosen = not self.view.shows_breathing
+
     def action_help(self) -> None:
         self.push_screen(Help())
 
@@ -115,3 +129,7 @@ class Dashboard(App[None]):
             if self._frames % panel.every == 0:
                 panel.redraw()
         self._frames += 1
+
+
+def _trends_or_breathing(view: View, width: int, height: int) -> list[Text]:
+    return (breathing if view.shows_breathing else history.trends)(view, width, height)

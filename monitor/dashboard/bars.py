@@ -38,9 +38,14 @@ def notice(view: View, width: int, height: int) -> list[Text]:
 
 
 def keys(view: View, width: int, height: int) -> list[Text]:
-    marking = [("0-9", "mark stage"), ("r", "recovery"), ("space", "pause"), ("e", "end calibration")]
+    marking = [("0-9", "stage"), ("r", "recovery"), ("space", "pause"), ("u", "undo"), ("e", "end calibration")]
+    swap = [("b", "trends" if view.shows_breathing else "breathing")]
+    if view.ended or view.frozen:
+        offered = swap if view.ended else [("c", "calibrate more"), *swap]
+    else:
+        offered = marking if width < 100 else marking + swap
     line = Text()
-    for key, action in [*([] if view.frozen or view.ended else marking), ("?", "help"), ("q", "quit")]:
+    for key, action in [*offered, ("?", "help"), ("q", "quit")]:
         line.append(key, f"bold {palette.PLAIN}").append(f" {action}  ", palette.QUIET)
     line.rstrip()
     return [line]

@@ -8,7 +8,7 @@ from monitor.dashboard.panel import fit, heading
 from monitor.dashboard.state import View
 from monitor.errors import printable
 
-_STATES = {"idle": "not started", "learning": "learning", "fitting": "fitting", "frozen": "frozen"}
+_STATES = {"idle": "not started", "learning": "learning", "fitting": "fitting", "frozen": "frozen; % right"}
 
 
 def calibration(view: View, width: int, height: int) -> list[Text]:
@@ -25,6 +25,7 @@ def calibration(view: View, width: int, height: int) -> list[Text]:
         return [title, *(Text(line, palette.QUIET) for line in advice)]
 
     beats = {progress.stage: progress.beats for progress in report.stages}
+    accuracies = {progress.stage: progress.accuracy for progress in report.stages}
     label_width = min(max(cell_len(printable(stage.label)) for stage in stages), width // 2 - 4)
     lines = []
     for stage in stages:
@@ -32,10 +33,13 @@ def calibration(view: View, width: int, height: int) -> list[Text]:
         colour = palette.level_colour(view, stage.level)
         line = Text.assemble("▶" if stage == report.marking else " ", (f"{stage.level:>2} ", f"bold {colour}"))
         line += fit(stage.label, label_width)
-        if count or not view.frozen:
-            tally = f"{count} ✓" if count >= report.needed else f"{count}/{report.needed}"
-            meter = glyphs.meter(count / report.needed, width - line.cell_len - 9)
-            line += Text.assemble(" ", (meter, colour), f" {tally:>7}")
+        accuracy = accuracies.get(stage)
+        if accuracy is not None:
+            share, tally = accuracy, f"{count} {accuracy:4.0%}"
+        else:
+            share, tally = count / report.needed, f"{count} ✓" if count >= report.needed else f"{count}/{report.needed}"
+        alike = "≈" if any(stage in pair for pair in report.alike) else " "
+        line += Text.assemble(alike, (glyphs.meter(share, width - line.cell_len - 10), colour), f"{tally:>9}")
         lines.append(line)
     # With more stages than rows, the one being marked stays in view.
     room = max(height - 1, 1)

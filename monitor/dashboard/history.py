@@ -10,7 +10,7 @@ from monitor.events import Beat
 
 _TRENDS = (
     ("hr_bpm", "HR bpm", palette.ECG),
-    ("level", "level", palette.CAUTION),
+    ("contractility", "index", palette.CAUTION),
     ("s1_amplitude", "S1 size", palette.SOUND),
     ("r_to_s1_ms", "R-S1 ms", palette.PLAIN),
 )
@@ -18,7 +18,7 @@ _NAME_WIDTH, _SCALE_WIDTH = 8, 6
 
 
 def strip(view: View, width: int, height: int) -> list[Text]:
-    """A character a beat: its level, a dot without a label, p for a premature beat, x for a poor signal."""
+    """A character a beat: its level, a dot or ? without one, p for a premature beat, x for a poor signal."""
     room = max(width - _NAME_WIDTH, 1)
     beats = list(view.beats)[-room:]
     colours = {level: palette.level_colour(view, level) for level in {b.level for b in beats} if level is not None}
@@ -27,7 +27,7 @@ def strip(view: View, width: int, height: int) -> list[Text]:
         if beat.quality != "good":
             return "p" if beat.quality == "premature" else "x", palette.PLAIN
         if beat.level is None:
-            return "·", palette.QUIET
+            return ("?", palette.CAUTION) if beat.withheld else ("·", palette.QUIET)
         digit = str(beat.level) if 0 <= beat.level <= 9 else "+" if beat.level > 9 else "-"
         return digit, f"#000000 on {palette.live(view, colours[beat.level])}"
 

@@ -36,14 +36,19 @@ def label(view: View, width: int, height: int) -> list[Text]:
         return [
             heading("LEVEL", palette.QUIET, width),
             Text(),
-            Text(reason, f"bold {palette.PLAIN}"),
+            Text(reason, f"bold {palette.CAUTION if reason.isupper() else palette.PLAIN}"),
             Text(advice, palette.QUIET),
         ]
     colour = palette.level_colour(view, beat.level)
     percent = f" {beat.confidence:.0%}".rjust(5)
     digits = glyphs.large(str(beat.level), width, max(height - 3, 1))
     return [
-        heading(f"LEVEL {beat.level}", colour, width, "" if beat.quality == "good" else beat.quality),
+        heading(
+            f"LEVEL {beat.level}",
+            colour,
+            width,
+            f"index {beat.contractility:.1f}" if beat.quality == "good" else beat.quality,
+        ),
         *(Text(row.rjust(width), colour) for row in digits),
         fit(beat.label.rjust(width), width, f"bold {colour}"),
         Text.assemble(("conf. ", palette.QUIET), (glyphs.meter(beat.confidence, width - 11), colour), percent),
@@ -66,6 +71,12 @@ def _why_no_label(view: View) -> tuple[str, str]:
         return "no heart sound", "labels need one"
     if view.beat is None:
         return "no beat", ""
+    if view.beat.withheld == "noisy_cluster":
+        return "noisy beat", "in no usual cluster"
+    if view.beat.withheld:
+        return ("OUTSIDE CALIBRATION", "check, or recalibrate") if view.frozen else ("unlike any stage yet", "")
+    if view.calibration and view.frozen and not view.calibration.labelling:
+        return "no levels calibrated", ""
     if view.calibration and view.calibration.labelling:
         return "poor beat", view.beat.quality.replace("_", " ")
     if view.calibration and (view.calibration.marking or view.calibration.stages):

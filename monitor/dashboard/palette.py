@@ -4,6 +4,7 @@ from monitor.dashboard.state import View
 
 ECG = "#3ddc5a"
 SOUND = "#4fd2f0"
+BREATH = "#f2a0ff"
 PLAIN = "#e8e8e8"
 QUIET = "#8a8f98"
 RULE = "#3a3f47"

@@ -11,9 +11,9 @@ from monitor.events import TRACE_SPAN_S, Beat, Calibration, End, Event, Gap, Lea
 from monitor.stream import Role, Stream
 
 STALE_S = 1.5  # three missed signs of life
-TRACE_KEPT_S = 16.0
+TRACE_KEPT_S = 40.0
 _BEAT_LIVE_S = {"ecg": 3.0, "sound": 4.0}  # longer than the slowest cycle and the delay in finding a beat
-_NOTICE_S = 10.0
+_NOTICE_S = (10.0, 3.0)
 _PULSE_BEATS = 5  # the median of a few beats holds still, and ignores a single early one
 
 
@@ -42,9 +42,9 @@ class View:
         self.now = 0.0
         self.stream: Stream | None = None
         self.time_s = 0.0
-        self.traces = {"ecg": Envelope(), "pcg": Envelope()}
+        self.traces = {role: Envelope() for role in Role}
         self.beats: deque[Beat] = deque(maxlen=512)
-        self.stream_beats: deque[Beat] = deque(maxlen=96)
+        self.stream_beats: deque[Beat] = deque(maxlen=160)
         self.measured: Beat | None = None  # the latest beat whose S2 is known too
         self.lead = "good"
         self.trends = Trends()
@@ -52,9 +52,11 @@ class View:
         self.status: Status | None = None
         self.ended = False
         self.lost_events = 0
+        self.breathing_chosen: bool | None = None
         self._earlier_streams_s = 0.0
         self._heard = 0.0
-        self._notice: tuple[float, Notice] | None = None
+        self._notices: deque[Notice] = deque(maxlen=6)
+        self._notice_since: float | None = None
 
     def take(self, event: Event) -> None:
         self._heard = self.now
@@ -81,18 +83,25 @@ class View:
             case Status():
                 self.status = event
             case Notice():
-                self._notice = self.now, event
+                self._notices.append(event)
             case Gap():
                 self.tell(f"{event.samples} samples were lost at {clock(event.time_s)}", warning=True)
             case End():
                 self.ended = True
 
     def tell(self, text: str, warning: bool = False) -> None:
-        self._notice = self.now, Notice(self.time_s, text, warning)
+        self._notices.append(Notice(self.time_s, text, warning))
 
     @property
     def notice(self) -> Notice | None:
-        return self._notice[1] if self._notice and self.now - self._notice[0] < _NOTICE_S else None
+        """Each has its turn: a short one where others wait."""
+        turn_s = _NOTICE_S[len(self._notices) > 1]
+        if self._notice_since is not None and self.now - self._notice_since > turn_s:
+            self._notices.popleft()
+            self._notice_since = None
+        if self._notices and self._notice_since is None:
+            self._notice_since = self.now
+        return self._notices[0] if self._notices else None
 
     @property
     def elapsed_s(self) -> float:
@@ -134,6 +143,13 @@ class View:
     @property
     def frozen(self) -> bool:
         return self.calibration is not None and self.calibration.state == "frozen"
+
+    @property
+    def shows_breathing(self) -> bool:
+        """As the operator chose, and until then wherever there is breathing to show."""
+        if self.breathing_chosen is not None:
+            return self.breathing_chosen
+        return bool(self.stream and self.has(Role.PRESSURE)) or bool(self.calibration and self.calibration.breathing)
 
     def has(self, role: Role) -> bool:
         return self.stream is None or bool(self.stream.indices(role))

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.events import Beat
 
-FIELDS = ("hr_bpm", "level", "s1_amplitude", "r_to_s1_ms")
+FIELDS = ("hr_bpm", "contractility", "s1_amplitude", "r_to_s1_ms")
 SPANS_S = (60, 120, 180, 300, 420, 600, 900, 1200, 1800, 2700, 3600, 5400, 7200)
 _BIN_S = 1.0
 

@@ -10,6 +10,7 @@ from models.segmenter import SoundSegmenter
 from monitor.engine.anchors import Anchor, Anchors
 from monitor.engine.heartbeat import Finding, Heartbeat, LineChange
 from monitor.engine.listener import Listener
+from monitor.engine.pressure import PressureLog
 from monitor.stream import Role, Stream
 
 
@@ -25,7 +26,9 @@ class BeatFinder:
         self._detector = RWaveDetector(self._ecg_hz) if self._ecg_hz else None
         self._segmenter = SoundSegmenter() if self._sounds else None
         self._segmented_ms = 0
-        self._listener = Listener(list(self._sounds.values()), self._ecg_hz, origin_s)
+        self._pressures = {i: PressureLog(stream.channels[i].rate_hz) for i in stream.indices(Role.PRESSURE)[:1]}
+        pressure = next(iter(self._pressures.values()), None)
+        self._listener = Listener(list(self._sounds.values()), self._ecg_hz, pressure, origin_s)
         self._anchors = Anchors(has_ecg=self._detector is not None, has_sound=bool(self._sounds))
         self._next: Anchor | None = None  # known, but its S1 has not been heard out
         self._open: tuple[Anchor, Heartbeat] | None = None  # handed on, but its S2 is still to come
@@ -39,6 +42,8 @@ class BeatFinder:
             found += self._add_waves(self._detector.push(ecg), self._detector.settled_s)
         for i, sound in self._sounds.items():
             sound.push(samples[i])
+        for i, pressure in self._pressures.items():
+            pressure.push(samples[i])
         if self._segmenter:
             band = next(iter(self._sounds.values())).band
             fresh = band.read(self._segmented_ms, max(band.end, self._segmented_ms))

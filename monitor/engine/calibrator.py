@@ -3,9 +3,15 @@
 from concurrent.futures import Executor, Future
 from typing import Literal
 
-from models.calibration_set import MIN_BEATS, CalibrationSet, Cuts
-from models.patient import PatientModel
+from msgspec.structs import replace
+
+from models.calibration_set import MIN_BEATS, CalibrationSet, Take
+from models.ear import MIN_PRESSURE_BEATS
+from models.examples import Examples, Sample
+from models.patient import Layout, PatientModel
+from models.recipe import Recipe
 from models.stage import Stage
+from models.summary import accuracies, alike_stages, summarised
 from monitor.errors import InputError
 from monitor.events import Calibration, Progress
 
@@ -16,60 +22,73 @@ _REFIT_GROWTH = 1.1
 class Calibrator:
     """With an `executor`, fits run beside the stream and `collect` takes them up. Without, they run at once.
 
-    Without `refit` the only fit is the one that ends calibration.
+    Without `refit` the only fit is the one that ends calibration. A `model` brings its own recipe.
     """
 
-    def __init__(self, method: str, model: PatientModel | None, executor: Executor | None, refit: bool) -> None:
+    def __init__(self, recipe: Recipe, model: PatientModel | None, executor: Executor | None, refit: bool) -> None:
         self.model = model
         self.state: Literal["idle", "learning", "fitting", "frozen"] = "frozen" if model else "idle"
-        self._method = method
+        self.beats = CalibrationSet(model.examples, model.counts) if model else CalibrationSet()
+        self._recipe = model.recipe if model else recipe
+        self._layout = model.layout if model else None
         self._executor = executor
         self._refit = refit
-        self._channels = model.channels if model else None
-        self._beats = CalibrationSet()
         self._fit: Future[PatientModel] | None = None
-        self._fitted_beats = 0
-        self._fitted_stages = 0
+        self._fitted = self.beats.ready()
 
     @property
     def open(self) -> bool:
         return self.state in ("idle", "learning")
 
-    def expect(self, channels: tuple[str, ...], file: str) -> None:
-        """Refuses sound channels other than those that were learned."""
-        if self._channels is None or not (self.model or self._beats.counts):
-            self._channels = channels
-        if len(channels) != len(self._channels) or any(
-            a and b and a.casefold() != b.casefold() for a, b in zip(channels, self._channels, strict=True)
-        ):
+    def expect(self, layout: Layout, file: str) -> None:
+        """Refuses other sound channels than those that were learned, and pressure in another unit."""
+        if self._layout is None or not self.beats.counts:
+            self._layout = layout
+        ours, theirs = self._layout, layout
+        if len(theirs.channels) != len(ours.channels) or any(map(_differ, theirs.channels, ours.channels)):
             raise InputError(
-                f"{file} gives {_layout(channels)} but the model was calibrated on {_layout(self._channels)}; "
+                f"{file} gives {_described(theirs)} but the model was calibrated on {_described(ours)}; "
                 "choose the same channels with --pcg, or calibrate again"
             )
+        if _differ(theirs.pressure_unit, ours.pressure_unit):
+            raise InputError(
+                f"{file} has pressure in {theirs.pressure_unit} but the model in {ours.pressure_unit}; "
+                "convert it, or leave out --pressure"
+            )
+        self._layout = replace(ours, pressure_unit=ours.pressure_unit or theirs.pressure_unit)
 
-    def learn(self, stage: Stage, cuts: Cuts) -> None:
+    def learn(self, take: Take, sample: Sample) -> None:
         self.state = "learning"
-        self._beats.add(stage, cuts)
+        self.beats.add(take, sample)
         if not self._refit or self._fit or self.shortfall():
             return
-        if self._ready_beats() >= self._fitted_beats * _REFIT_GROWTH or len(self._beats.ready()) > self._fitted_stages:
+        ready = self.beats.ready()
+        if len(ready) > len(self._fitted) or sum(ready.values()) >= sum(self._fitted.values()) * _REFIT_GROWTH:
             self._start_fit()
 
-    def shortfall(self) -> str | None:
-        """Why there is nothing to tell apart yet."""
-        if len({stage.level for stage in self._beats.ready()}) >= 2:
-            return None
-        found = ", ".join(f"{s.label} (level {s.level}) has {n}" for s, n in self._beats.counts.items())
-        return f"calibration needs two stages of different levels with {MIN_BEATS} good beats each, but " + (
-            found or "no beat was learned"
-        )
+    def undo(self) -> Take | None:
+        """The model in use has seen the wrong beats, so there are no labels until it is fitted again."""
+        take = self.beats.undo()
+        if take and take.beats:
+            self.model, self._fit, self._fitted = None, None, {}
+            if not self.shortfall():
+                self._start_fit()
+        return take
 
-    def left_out(self) -> list[Progress]:
-        return [Progress(stage, count) for stage, count in self._beats.counts.items() if count < MIN_BEATS]
+    def shortfall(self) -> str | None:
+        """Why there is nothing to fit yet. Pressure can be learned from a single stage."""
+        if len({stage.level for stage in self.beats.ready()}) >= 2 or self.beats.pressure_beats() >= MIN_PRESSURE_BEATS:
+            return None
+        found = ", ".join(f"{s.label} (level {s.level}) has {n}" for s, n in self.beats.counts.items())
+        needs = f"calibration needs two stages of different levels with {MIN_BEATS} good beats each"
+        return f"{needs}, but {found or 'no beat was learned'}"
 
     def freeze(self) -> None:
         self.state = "fitting"
         self._start_fit()
+
+    def resume(self) -> None:
+        self.state = "learning"
 
     def collect(self, wait: bool = False) -> bool:
         """Takes up a finished fit, and says whether there was one."""
@@ -79,21 +98,38 @@ class Calibrator:
         return True
 
     def report(self, time_s: float, marking: Stage | None) -> Calibration:
-        counts = self._beats.counts or dict.fromkeys(self.model.stages if self.model else (), 0)
-        stages = tuple(Progress(stage, count) for stage, count in counts.items())
-        return Calibration(time_s, self.state, marking, stages, MIN_BEATS, self.model is not None)
-
-    def _ready_beats(self) -> int:
-        return sum(self._beats.counts[stage] for stage in self._beats.ready())
+        model = self.model
+        summary = model if model and self.state == "frozen" else None
+        held_out = accuracies(summary) if summary else {}
+        return Calibration(
+            time_s=time_s,
+            state=self.state,
+            marking=marking,
+            stages=tuple(
+                Progress(stage, count, round(held_out[stage], 3) if stage in held_out else None)
+                for stage, count in self.beats.counts.items()
+            ),
+            needed=MIN_BEATS,
+            labelling=bool(model and model.labels),
+            breathing=bool(model and model.breathes),
+            pressure_unit=self._layout.pressure_unit if self._layout else "",
+            alike=tuple(alike_stages(summary)) if summary else (),
+        )
 
     def _start_fit(self) -> None:
-        assert self._channels is not None
-        self._fitted_beats, self._fitted_stages = self._ready_beats(), len(self._beats.ready())
-        arguments = self._method, self._channels, self._beats.examples()
+        assert self._layout is not None
+        self._fitted = self.beats.ready()
+        recipe, layout, samples, counts = self._recipe, self._layout, self.beats.samples(), tuple(self._fitted.values())
+        final = self.state == "fitting"
+
+        def fit() -> PatientModel:
+            model = PatientModel.fit(recipe, layout, Examples.stack(samples), counts)
+            return summarised(model) if final else model
+
         if self._executor:
-            self._fit = self._executor.submit(PatientModel.fit, *arguments)
+            self._fit = self._executor.submit(fit)
         else:
-            self._adopt(PatientModel.fit(*arguments))
+            self._adopt(fit())
 
     def _adopt(self, model: PatientModel) -> None:
         self.model, self._fit = model, None
@@ -101,6 +137,11 @@ class Calibrator:
             self.state = "frozen"
 
 
-def _layout(channels: tuple[str, ...]) -> str:
-    names = f" ({', '.join(channels)})" if all(channels) else ""
-    return f"{len(channels)} sound channel{'s' * (len(channels) > 1)}{names}"
+def _differ(a: str, b: str) -> bool:
+    """What has no name may be anything."""
+    return bool(a and b) and a.casefold() != b.casefold()
+
+
+def _described(layout: Layout) -> str:
+    names = f" ({', '.join(layout.channels)})" if all(layout.channels) else ""
+    return f"{len(layout.channels)} sound channel{'s' * (len(layout.channels) > 1)}{names}"

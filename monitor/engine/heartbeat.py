@@ -1,19 +1,19 @@
 """What the beat finder gives the engine."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.sound.measures import Measures
 from dsp.sound.quality import SoundQuality
+from models.examples import Sample
 
 
 @dataclass(frozen=True)
 class Heartbeat:
     """`time_s` is the R peak where `by_ecg`, and else S1's peak.
 
-    `around_r` and `around_s1` are the sound as (channel, ms) over `CUT_MS`. `qualities` has one entry a channel;
-    times and measures are those of the first channel that was heard.
+    `qualities` has one entry a sound channel; times and measures are those of the first one that was heard.
     """
 
     time_s: float
@@ -21,12 +21,11 @@ class Heartbeat:
     rr_s: float | None
     ecg_quality: str | None
     premature: bool
+    sample: Sample
     onset_s: float | None = None
     s1_s: float | None = None
     s1: Measures | None = None
     qualities: tuple[SoundQuality, ...] = ()
-    around_r: np.ndarray | None = None
-    around_s1: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
 
     @property
     def heard(self) -> np.ndarray:

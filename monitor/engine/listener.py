@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from dsp.sound.channel import RATE_HZ, SoundChannel
-from dsp.sound.measures import HALF_SOUND_MS, find_peak, measure
+from dsp.sound.measures import CENTRE_REACH_MS, HALF_SOUND_MS, find_centre, find_peak, measure
 from dsp.sound.quality import PAST_MS, SoundJudge, SoundQuality
 from dsp.sound.s1 import CUT_MS, MARGIN_MS, S1_AFTER_R_MS, WINDOW_MS
 from dsp.sound.s2 import SEARCH_MS, S2Finder, usual_systole_ms
 from dsp.t_wave import TWaveFinder
+from models.examples import Sample
 from monitor.engine.anchors import Anchor
 from monitor.engine.heartbeat import Heartbeat, SecondSound
+from monitor.engine.pressure import PressureLog
 
 _SYSTOLE_OVER_S = 0.7  # by then any S2 has been found
 _BEFORE_NEXT_MS = 20  # the next beat's S1 can start this long before its R peak
@@ -21,7 +23,10 @@ _T_SEARCH = (0.4, 1.15)  # in shares of the usual systole
 class Listener:
     """Anchors count time from the first sample; what is returned counts from the start of the stream."""
 
-    def __init__(self, sounds: list[SoundChannel], ecg_hz: float | None, origin_s: float) -> None:
+    def __init__(
+        self, sounds: list[SoundChannel], ecg_hz: float | None, pressure: PressureLog | None, origin_s: float
+    ) -> None:
+        self._pressure = pressure
         self._sounds = sounds
         self._origin_s = origin_s
         self._judges = [SoundJudge(sound) for sound in sounds]
@@ -36,6 +41,8 @@ class Listener:
 
     def forget_before(self, time_s: float) -> None:
         time_ms = _ms(time_s) + WINDOW_MS[0] - PAST_MS
+        if self._pressure:
+            self._pressure.forget_before(time_s)
         for sound in self._sounds:
             sound.forget_before(time_ms)
         if self._t_waves:
@@ -47,7 +54,14 @@ class Listener:
         heard_ms = min(sound.band.end for sound in self._sounds)
         if heard_ms < _s1_search_ms(anchor)[1] + MARGIN_MS:
             return False
-        return all(peak_ms - S1_AFTER_R_MS + CUT_MS[1] <= heard_ms for peak_ms in self._s1_peaks(anchor) if peak_ms)
+        for sound, peak_ms in zip(self._sounds, self._s1_peaks(anchor), strict=True):
+            if peak_ms is not None and (
+                heard_ms < peak_ms + CENTRE_REACH_MS or heard_ms < _as_if_r_ms(sound, peak_ms) + CUT_MS[1]
+            ):
+                return False
+        return self._pressure is None or self._pressure.covers(
+            anchor.s1_span_s[1] if anchor.s1_span_s else anchor.time_s
+        )
 
     def has_heard_systole(self, anchor: Anchor, next_s: float, next_known: bool) -> bool:
         """The next beat comes at `next_s`, or, where it is not known yet, no sooner."""
@@ -64,7 +78,9 @@ class Listener:
         at_ms = _ms(anchor.time_s)
         peaks_ms = self._s1_peaks(anchor)
         around_r = self._cut([at_ms] * len(peaks_ms)) if by_ecg and peaks_ms else None
-        around_s1 = self._cut([at_ms if ms is None else ms - S1_AFTER_R_MS for ms in peaks_ms])
+        around_s1 = self._cut(
+            [at_ms if ms is None else _as_if_r_ms(sound, ms) for sound, ms in zip(self._sounds, peaks_ms, strict=True)]
+        )
         missing = np.isnan(around_s1 if around_r is None else around_s1 + around_r).any(axis=-1)
         qualities = tuple(
             SoundQuality.GAP if missing[i] else SoundQuality.SILENCE if ms is None else self._judges[i].judge(ms)
@@ -73,6 +89,8 @@ class Listener:
         lead = _lead(qualities)
         s1_ms = None if lead is None else peaks_ms[lead]
         time_s = anchor.time_s if by_ecg or s1_ms is None else s1_ms / RATE_HZ
+        r_s = time_s if by_ecg else time_s - S1_AFTER_R_MS / RATE_HZ
+        pressures = self._pressure.before(r_s) if self._pressure else None
         rr_s = self._cycle(anchor, time_s)
         return Heartbeat(
             time_s=self._origin_s + time_s,
@@ -84,8 +102,7 @@ class Listener:
             s1_s=None if s1_ms is None else self._origin_s + s1_ms / RATE_HZ,
             s1=None if lead is None or s1_ms is None else measure(self._sounds[lead].band, s1_ms),
             qualities=qualities,
-            around_r=around_r,
-            around_s1=around_s1,
+            sample=Sample(self._origin_s + r_s, around_r, around_s1, pressures),
         )
 
     def second_sound(self, anchor: Anchor, beat: Heartbeat, next_s: float) -> SecondSound:
@@ -131,6 +148,10 @@ class Listener:
 
 def _ms(time_s: float) -> int:
     return round(time_s * RATE_HZ)
+
+
+def _as_if_r_ms(sound: SoundChannel, peak_ms: int) -> int:
+    return find_centre(sound.band, peak_ms) - S1_AFTER_R_MS
 
 
 def _s1_search_ms(anchor: Anchor) -> tuple[int, int]:

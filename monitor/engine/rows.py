@@ -1,12 +1,13 @@
 """A heartbeat's figures, named, in their units and rounded as the user gets them. docs/formats.md defines each."""
 
-from models.patient import Verdict
+from models.reader import Reading
 from models.stage import Stage
 from monitor.engine.heartbeat import Heartbeat, SecondSound
 from monitor.events import Beat, Systole
 
 
-def beat_row(file: str, beat: Heartbeat, verdict: Verdict | None, learned: Stage | None) -> Beat:
+def beat_row(file: str, beat: Heartbeat, reading: Reading, learned: Stage | None) -> Beat:
+    verdict, breath, withheld = reading
     emat_ms = _between_ms(beat.onset_s, beat.s1_s)
     return Beat(
         file=file,
@@ -18,6 +19,13 @@ def beat_row(file: str, beat: Heartbeat, verdict: Verdict | None, learned: Stage
         level=verdict.stage.level if verdict else None,
         confidence=round(verdict.confidence, 3) if verdict else None,
         learned_as=learned.label if learned else None,
+        pressure=_significant(breath.pressure) if breath else None,
+        pressure_s=round(beat.sample.time_s - breath.delay_s, 4) if breath else None,
+        contractility=round(verdict.contractility, 2) if verdict else None,
+        single_beat_level=verdict.alone.level if verdict else None,
+        withheld=withheld,
+        breath_phase=None if breath is None else "expiration" if breath.exhaling else "inspiration",
+        breath_effort=_significant(breath.effort) if breath and breath.effort is not None else None,
         timing="ecg" if beat.by_ecg else "sound",
         ecg_quality=beat.ecg_quality,
         sound_quality=beat.sound_quality,

@@ -13,10 +13,10 @@ from monitor.output.table import BeatTable, check_table_target
 class Keeper:
     """On leaving, it tries once more to save a model that could not be saved, and raises what is still amiss."""
 
-    def __init__(self, table_path: str | None, model_path: str | None) -> None:
+    def __init__(self, table_path: str | None, model_path: str | None, will_save: bool = True) -> None:
         self._table = None
         self._model_path = Path(model_path) if model_path else None
-        if self._model_path:
+        if self._model_path and will_save:
             check_model_target(self._model_path)
         if table_path:
             check_table_target(Path(table_path))

@@ -30,13 +30,13 @@ def serve(job: AnalysisJob, stop: Flag) -> None:
     with ExitStack() as stack:
         # Threads of the linear algebra library would only fight the other two processes for the cores.
         stack.enter_context(threadpool_limits(1))
-        keeper = stack.enter_context(Keeper(job.out, None if job.model else job.save_model))
+        keeper = stack.enter_context(Keeper(job.out, job.save_model, will_save=not job.model))
         events = stack.enter_context(Publisher(bed, "events", stop))
         commands = stack.enter_context(CommandReceiver(bed))
         with note_if_slow("compiling the detectors; only the first start takes this long"):
             model = load_model(Path(job.model)) if job.model else None
             warm_up()
-        engine = Engine(model, job.method, executor=stack.enter_context(ThreadPoolExecutor(1)), traces=True)
+        engine = Engine(model, job.recipe, executor=stack.enter_context(ThreadPoolExecutor(1)), traces=True)
         if job.followed:
             events.wait_for_follower()
         # Subscribing starts the stream, so it comes last.

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from models.methods import DEFAULT_METHOD, Method
+from models.recipe import Recipe
 from monitor.sources.plan import Plan
 
 
@@ -11,7 +11,7 @@ class AnalysisJob(Struct, frozen=True, tag=True):
 
     bed: str
     model: str | None = None
-    method: Method = DEFAULT_METHOD
+    recipe: Recipe = Recipe()
     save_model: str | None = None
     out: str | None = None
     followed: bool = False

@@ -34,11 +34,12 @@ def choose_channels(file: str, tracks: Sequence[Track], choice: ChannelChoice) -
 
     ecg = given(Role.ECG, () if choice.ecg is None else (choice.ecg,))
     pcg = given(Role.PCG, choice.pcg)
-    if len({*ecg, *pcg}) < len(ecg) + len(pcg):
-        raise refuse("has one channel chosen twice", "give each --ecg and --pcg its own")
+    pressure = given(Role.PRESSURE, () if choice.pressure is None else (choice.pressure,))
+    if len({*ecg, *pcg, *pressure}) < len(ecg + pcg + pressure):
+        raise refuse("has one channel chosen twice", "give each option its own")
 
     def free() -> list[int]:
-        return [i for i in range(len(tracks)) if i not in ecg + pcg]
+        return [i for i in range(len(tracks)) if i not in ecg + pcg + pressure]
 
     if choice.ecg is None:
         ecg = [i for i in free() if _role(tracks[i]) == Role.ECG]
@@ -54,7 +55,7 @@ def choose_channels(file: str, tracks: Sequence[Track], choice: ChannelChoice) -
         raise refuse(f"gives {len(pcg)} sound channels", f"choose up to {MAX_SOUND_CHANNELS} with --pcg")
     if not ecg and not pcg:
         raise refuse("has no channel that is known to be an ECG or a heart sound", "choose with --ecg and --pcg")
-    return [(Role.ECG, tracks[i]) for i in ecg] + [(Role.PCG, tracks[i]) for i in pcg]
+    return [(role, tracks[i]) for role, chosen in zip(Role, (ecg, pcg, pressure), strict=True) for i in chosen]
 
 
 def _lookup(word: str, tracks: Sequence[Track]) -> list[int]:

@@ -25,7 +25,7 @@ def open_sources(plan: Plan) -> list[Source]:
         else:
             sources.append(open_file(name, plan.channels).described(marks=spans.get(identify(name), ())))
     if plan.stages:
-        _check_marks(plan.stages, sources)
+        _check_marks(plan.stages, sources, plan.whole_calibration)
     if with_marks := [i for i, source in enumerate(sources) if source.stream.marks]:
         last = sources[with_marks[-1]]
         sources[with_marks[-1]] = last.described(calibration_ends_s=max(span.end_s for span in last.stream.marks))
@@ -40,7 +40,7 @@ def _simulated(name: str, plan: Plan) -> Source:
     return source.described(marks=protocol.marks()) if plan.self_marking else source
 
 
-def _check_marks(path: str, sources: list[Source]) -> None:
+def _check_marks(path: str, sources: list[Source], whole_calibration: bool) -> None:
     spans: list[Span] = []
     for stream in (source.stream for source in sources):
         if stream.marks and not stream.indices(Role.PCG):
@@ -54,6 +54,7 @@ def _check_marks(path: str, sources: list[Source]) -> None:
         spans += stream.marks
     if not spans:
         raise InputError(f"{path} marks none of the recordings given; name them in its file column")
-    if len({span.stage.level for span in spans}) < 2:
+    breathing = any(source.stream.indices(Role.PRESSURE) for source in sources)
+    if whole_calibration and not breathing and len({span.stage.level for span in spans}) < 2:
         labels = ", ".join(dict.fromkeys(span.stage.label for span in spans))
         raise InputError(f"{path} marks only one level ({labels}); calibration needs two stages of different levels")

@@ -4,14 +4,18 @@ from msgspec import Struct
 
 
 class ChannelChoice(Struct, frozen=True):
-    """The `--ecg` and `--pcg` options: a name, an index or `none`. What is left out is found by name."""
+    """The channel options: a name, an index or `none`. Left out, ECG and sound are found by name; pressure is not."""
 
     ecg: str | None = None
     pcg: tuple[str, ...] = ()
+    pressure: str | None = None
 
 
 class Plan(Struct, frozen=True):
-    """Without `names`, the recordings are those of the stages file. `self_marking` has the simulator mark stages."""
+    """Without `names`, the recordings are those of the stages file. `self_marking` has the simulator mark stages.
+
+    The stages need two levels only where they are the `whole_calibration`, with no saved model to add to.
+    """
 
     names: tuple[str, ...] = ()
     channels: ChannelChoice = ChannelChoice()
@@ -20,3 +24,4 @@ class Plan(Struct, frozen=True):
     calibration_speed: float | None = None
     seed: int = 0
     self_marking: bool = False
+    whole_calibration: bool = True

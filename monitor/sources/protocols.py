@@ -9,11 +9,12 @@ from monitor.stream import Span
 
 
 class Step(NamedTuple):
-    """`drive` is the heart's contractility, from 0 at rest to 1."""
+    """`drive` is the heart's contractility, from 0 at rest to 1. `effort` is the depth of breathing, 1 being quiet."""
 
     stage: Stage
     duration_s: float
     drive: float
+    effort: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Protocol:
     name: str
     calibration: tuple[Step, ...]
     monitoring: tuple[Step, ...] = ()
+    measures_pressure: bool = False
 
     @property
     def duration_s(self) -> float:
@@ -36,8 +38,9 @@ class Protocol:
         spans = self.script()[: len(self.calibration)]
         return tuple(Span(s.start_s + (s.end_s - s.start_s) / 6, s.end_s, s.stage) for s in spans)
 
-    def drive_at(self, time_s: float) -> float:
-        return next((step.drive for end_s, step in self._ends() if time_s < end_s), 0.0)
+    def step_at(self, time_s: float) -> Step:
+        ends = self._ends()
+        return next((step for end_s, step in ends if time_s < end_s), ends[-1][1])
 
     def _ends(self) -> list[tuple[float, Step]]:
         steps = self.calibration + self.monitoring
@@ -57,4 +60,17 @@ STRESS = Protocol(
     monitoring=tuple(_dose(dose, 25) for dose in (20, 40, 30, 10, 0, 10, 30, 40, 20, 0)),
 )
 
-PROTOCOLS = {protocol.name: protocol for protocol in (STRESS,)}
+
+def _resistance(level: int, duration_s: float) -> Step:
+    """As in Amit et al., resistance mostly deepens the swings of S1, and changes its mean only a little."""
+    return Step(Stage(f"resistance {level}", level), duration_s, 0.015 * level, 1 + 0.6 * level)
+
+
+BREATHING = Protocol(
+    "breathing",
+    calibration=tuple(_resistance(level, 72) for level in range(5)),
+    monitoring=tuple(_resistance(level, 30) for level in (4, 2, 0, 3, 1, 4, 0)),
+    measures_pressure=True,
+)
+
+PROTOCOLS = {protocol.name: protocol for protocol in (STRESS, BREATHING)}

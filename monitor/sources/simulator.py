@@ -13,13 +13,15 @@ from monitor.stream import Channel, Role, Stream
 
 ECG_RATE_HZ = 500
 SOUND_RATE_HZ = 2000
-BREATH_HZ = 0.25
+PRESSURE_RATE_HZ = 50
+BREATH_DELAY_S = 0.4  # from a pressure to its effect on S1; Amit et al. found 200-600 ms
+_QUIET_BREATH_CMH2O = 2.5
 _RESPONSE_S = 3.0  # how fast the heart follows a dose: minutes in life, shortened to fit a demonstration
 _BEAT_REACH_S = (-0.3, 0.7)  # all of a beat's waves lie this close to its R peak
 
 
 class TrueBeat(NamedTuple):
-    """`drive` runs from 0 at rest to 1 at the highest dose; `breath` from -1 to 1."""
+    """`drive` runs from 0 at rest to 1 at the highest dose; `breath` from -1 to 1 in quiet breathing."""
 
     r_s: float
     rr_s: float
@@ -34,22 +36,29 @@ def simulate(protocol: Protocol, seed: int = 0, sound_channels: int = 1) -> Sour
     channels = [Channel(Role.ECG, ECG_RATE_HZ, "ECG", "mV")]
     names = ["PCG"] if sound_channels == 1 else [f"PCG{i + 1}" for i in range(sound_channels)]
     channels += [Channel(Role.PCG, SOUND_RATE_HZ, name) for name in names]
+    channels += [Channel(Role.PRESSURE, PRESSURE_RATE_HZ, "PRESSURE", "cmH2O")] * protocol.measures_pressure
     name = f"sim:{protocol.name}"
     stream = Stream(new_stream_id(), name, "simulated", tuple(channels), protocol.duration_s, script=protocol.script())
 
     def readers() -> list[Reader]:
-        beats = tee(true_beats(protocol, seed), len(channels))
-        return [_render(beats[i], protocol.duration_s, i, seed) for i in range(len(channels))]
+        beats = tee(true_beats(protocol, seed), 1 + sound_channels)
+        heart = [_render(each, protocol.duration_s, i, seed) for i, each in enumerate(beats)]
+        return [*heart, _pressures(protocol)] if protocol.measures_pressure else heart
 
     return Source(stream, readers)
 
 
+def true_pressure(protocol: Protocol, time_s: float) -> float:
+    """In cmH2O."""
+    return _QUIET_BREATH_CMH2O * protocol.step_at(time_s).effort * float(_breathing(time_s))
+
+
 def true_beats(protocol: Protocol, seed: int = 0) -> Iterator[TrueBeat]:
     random = np.random.default_rng(seed)
-    r_s, rr_s, drive, wander = 0.5, 0.9, protocol.drive_at(0), 0.0
+    r_s, rr_s, drive, wander = 0.5, 0.9, protocol.step_at(0).drive, 0.0
     while r_s < protocol.duration_s:
-        drive += (protocol.drive_at(r_s) - drive) * -math.expm1(-rr_s / _RESPONSE_S)
-        breath = math.sin(2 * math.pi * BREATH_HZ * r_s)
+        drive += (protocol.step_at(r_s).drive - drive) * -math.expm1(-rr_s / _RESPONSE_S)
+        breath = true_pressure(protocol, r_s - BREATH_DELAY_S) / _QUIET_BREATH_CMH2O
         # Contraction starts sooner and systole shortens as the drive rises.
         s1_s = r_s + 0.068 - 0.034 * drive + 0.0015 * breath + random.normal(0, 0.0006)
         s2_s = r_s + 0.38 - 0.13 * drive + 0.004 * breath + random.normal(0, 0.002)
@@ -58,6 +67,18 @@ def true_beats(protocol: Protocol, seed: int = 0) -> Iterator[TrueBeat]:
         wander = 0.9 * wander + random.normal(0, 0.008)
         rr_s = 60 / (66 + 64 * drive) * (1 + 0.04 * (1 - 0.7 * drive) * breath + wander)
         r_s += rr_s
+
+
+def _breathing(t: np.ndarray | float) -> np.ndarray:
+    """Fifteen breaths a minute, drifting by a fifth either way."""
+    return np.sin(2 * np.pi * 0.25 * t + 1.2 * np.sin(2 * np.pi * t / 23))
+
+
+def _pressures(protocol: Protocol) -> Reader:
+    total = round(protocol.duration_s * PRESSURE_RATE_HZ)
+    for first in range(0, total, PRESSURE_RATE_HZ):
+        indices = range(first, min(first + PRESSURE_RATE_HZ, total))
+        yield np.array([true_pressure(protocol, i / PRESSURE_RATE_HZ) for i in indices])
 
 
 def _render(beats: Iterator[TrueBeat], duration_s: float, channel: int, seed: int) -> Reader:
@@ -71,7 +92,7 @@ def _render(beats: Iterator[TrueBeat], duration_s: float, channel: int, seed: in
         while (not near or near[-1].r_s + _BEAT_REACH_S[0] < t[-1]) and (beat := next(beats, None)):
             near.append(beat)
         near = [beat for beat in near if beat.r_s + _BEAT_REACH_S[1] > t[0]]
-        breath = np.sin(2 * np.pi * BREATH_HZ * t)
+        breath = _breathing(t)
         if channel:
             hiss = random.normal(0, 0.006, len(t)) * (1 + 0.4 * breath)
             yield sum((_sound(t, beat, channel - 1) for beat in near), hiss)

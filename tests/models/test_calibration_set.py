@@ -1,17 +1,33 @@
 import numpy as np
 
-from models.calibration_set import KEPT_BEATS, MIN_BEATS, CalibrationSet, Cuts
+from models.calibration_set import KEPT_BEATS, MIN_BEATS, RUN_BEATS, CalibrationSet
+from models.examples import Sample
 from tests.support import PEAK, REST
 
 
-def test_a_long_stage_is_thinned_evenly_and_a_short_one_waits():
+def mark(beats, stage, times_s):
+    take = beats.begin(stage)
+    for time_s in times_s:
+        beats.add(take, Sample(time_s, None, np.zeros((1, 1))))
+
+
+def kept_s(beats, stage):
+    return np.array([sample.time_s for sample in beats.samples()[stage]])
+
+
+def test_hours_of_one_stage_are_kept_as_evenly_spread_runs_and_a_short_stage_waits():
     beats = CalibrationSet()
-    for i in range(5000):
-        beats.add(REST, Cuts(None, np.array([[i]])))
-    for i in range(MIN_BEATS - 1):
-        beats.add(PEAK, Cuts(None, np.array([[i]])))
-    examples = beats.examples()
-    kept = examples.around_s1.ravel()
-    assert examples.stages == (REST,)
-    assert KEPT_BEATS // 2 <= len(kept) <= KEPT_BEATS
-    assert kept[0] == 0 and kept[-1] > 4900 and len(set(np.diff(kept))) == 1
+    mark(beats, REST, range(20_000))
+    mark(beats, PEAK, range(MIN_BEATS - 1))
+    assert beats.ready() == {REST: 20_000}
+    runs = kept_s(beats, REST).reshape(-1, RUN_BEATS)
+    assert KEPT_BEATS // 2 <= runs.size <= KEPT_BEATS
+    assert (np.diff(runs) == 1).all() and len(set(np.diff(runs[:, 0]))) == 1 and runs[-1, 0] > 18_000
+
+
+def test_a_long_wrong_mark_does_not_crowd_out_a_right_one():
+    beats = CalibrationSet()
+    mark(beats, REST, range(100))
+    mark(beats, REST, range(1000, 9000))
+    assert beats.undo().beats == 8000
+    assert kept_s(beats, REST).tolist() == list(range(100))

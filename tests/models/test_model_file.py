@@ -1,5 +1,6 @@
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from models.model_file import ModelFileError, dump_model, parse_model
 from monitor.sources.simulator import simulate
-from tests.support import beats_of, calibrated, steady
+from tests.support import beats_of, calibrated, steady, without_ecg
 
 
 def rewritten(change):
@@ -22,9 +23,26 @@ def rewritten(change):
     return out.getvalue()
 
 
-def test_a_saved_model_labels_as_before():
-    source = simulate(steady(0.7, 20), seed=5)
-    assert beats_of(source, parse_model(dump_model(calibrated()))) == beats_of(source, calibrated())
+@pytest.mark.parametrize(
+    "recipe",
+    [{}, {"method": "amit2009"}, {"method": "amit2009", "representation": "time", "classifier": "knn"}],
+)
+def test_a_saved_model_labels_as_before(recipe):
+    source, model = simulate(steady(0.7, 20), seed=5), calibrated(**recipe)
+    assert beats_of(source, parse_model(dump_model(model))) == beats_of(source, model)
+
+
+@pytest.mark.parametrize("name", ["v1-shape.model", "v1-amit2009.model"])
+def test_a_model_of_each_released_format_opens_whole(name):
+    """The fixtures are simulated: a short rest and peak, with pressure."""
+    model = parse_model((Path(__file__).parents[1] / "fixtures" / name).read_bytes())
+    assert [stage.label for stage in model.stages] == ["rest", "peak"]
+    assert model.layout.pressure_unit == "cmH2O" and len(model.examples.samples()) == sum(model.counts) >= 30
+    for drive, label in ((0, "rest"), (1, "peak")):
+        source = simulate(steady(drive, 14), seed=9)
+        for beats in (beats_of(source, model), beats_of(without_ecg(source), model)):
+            assert {beat.label for beat in beats[2:-1]} == {label}
+            assert all(abs(beat.pressure) < 6 for beat in beats[2:-1])
 
 
 @given(share=st.floats(0, 0.999))
@@ -54,7 +72,7 @@ def test_a_newer_format_asks_for_an_upgrade():
     "change",
     [
         lambda header, _: header["stages"].pop(),
-        lambda header, _: header["channels"].append("more"),
+        lambda header, _: header["layout"]["channels"].append("more"),
         lambda header, _: header["by_r"][0].update(kind="Popen"),
         lambda _, arrays: arrays.popitem(),
         lambda _, arrays: arrays.update({name: np.array([print]) for name in arrays}),

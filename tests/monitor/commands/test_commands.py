@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from monitor.output.model_store import load_model
 from tests.support import SHORT, write_stages
 
 
@@ -45,6 +46,17 @@ def test_calibrating_in_a_run_saves_the_model_that_calibrate_gives(s1mon, folder
     assert s1mon(f"analyze test.hea --model {saved.name}")[0] == s1mon("analyze test.hea --model m")[0]
 
 
+def test_stages_are_added_to_a_saved_model_and_the_papers_options_are_kept(s1mon, folder):
+    write_stages(folder / "first.csv", "test.hea", SHORT.marks()[:2])
+    write_stages(folder / "more.csv", "test.hea", SHORT.marks()[2:])
+    s1mon("calibrate --stages first.csv --out m --representation time --classifier knn")
+    out, _ = s1mon("calibrate --stages more.csv --model m --out m")
+    assert all(word in out for word in ("rest", "mild", "peak", "held-out", "%"))
+    model = load_model(folder / "m")
+    assert (model.recipe.method, model.recipe.classifier, len(model.stages)) == ("amit2009", "knn", 3)
+    assert len(load_model(folder / "m.previous").stages) == 2
+
+
 def test_an_ecg_alone_is_analysed_for_what_it_has(s1mon):
     out, err = s1mon("analyze later.hea --pcg none --model ready.model")
     last = list(csv.DictReader(out.splitlines()))[-1]
@@ -66,6 +78,9 @@ def test_an_ecg_alone_is_analysed_for_what_it_has(s1mon):
         ("run later.hea --speed fast", "is not a speed"),
         ("run", "s1mon run --help"),
         ("demo --method other", "amit2009"),
+        ("demo --method shape --distance euclidean", "--distance belongs to --method amit2009"),
+        ("analyze later.hea --model ready.model --method shape", "keeps its own settings"),
+        ("analyze later.hea --pressure RESP", "no channel RESP"),
     ],
 )
 def test_bad_input_gets_one_line(s1mon, folder, words, message):

@@ -13,10 +13,10 @@ from monitor.dashboard.panel import Panel
 from monitor.dashboard.state import View
 from monitor.engine.engine import Engine
 from monitor.events import Beat, Calibration, End, Progress, Status, Trace
-from monitor.stream import Freeze, Mark
+from monitor.stream import Freeze, Mark, Resume, Role, Undo
 from monitor.wire.commands import CommandReceiver, CommandSender
 from monitor.wire.pubsub import Publisher, Subscriber
-from tests.support import REST, marked, only
+from tests.support import REST, SHORT_BREATHING, marked, only
 
 
 @cache
@@ -86,9 +86,17 @@ def test_everything_is_there_at_80_by_24_and_after_resizing(drive):
 
 def test_keys_become_commands(drive):
     async def scene(app, pilot, receiver, _):
-        await pilot.press("0", "7", "r", "space", "e")
-        commands = [receiver.receive() for _ in range(5) if receiver.socket.poll(30_000)]
-        assert commands == [Mark(REST), Mark(Stage("stage 7", 7)), Mark(Stage("recovery", 0)), Mark(None), Freeze()]
+        await pilot.press("0", "7", "r", "space", "e", "u", "c")
+        commands = [receiver.receive() for _ in range(7) if receiver.socket.poll(30_000)]
+        assert commands == [
+            Mark(REST),
+            Mark(Stage("stage 7", 7)),
+            Mark(Stage("recovery", 0)),
+            Mark(None),
+            Freeze(),
+            Undo(),
+            Resume(),
+        ]
         await pilot.press("question_mark")
         assert len(app.screen_stack) == 2
         await pilot.press("escape", "q")
@@ -116,7 +124,7 @@ def test_events_arrive_over_the_socket_and_labels_stay_text(drive):
         (Status(100, 0, 0, 0, 0), 2, "STALE: no analysis for 2 s"),
         (Status(100, 4, 0, 0, 0), 0, "STALE: no samples for 4 s"),
         (End(100), 0, "ENDED"),
-        (Trace(104, "ecg", [0.0], [0.0]), 0, "link ok"),
+        (Trace(104, Role.ECG, [0.0], [0.0]), 0, "link ok"),
     ],
 )
 def test_old_values_never_look_live(last, now, banner):
@@ -125,6 +133,26 @@ def test_old_values_never_look_live(last, now, banner):
     assert banner in drawn(bars.top, view)
     assert "HR --" in drawn(numbers.heart_rate, view, 23)
     assert "peak" not in drawn(numbers.label, view, 23)
+
+
+def test_the_breathing_view_shows_estimate_and_measurement_and_gives_way_to_trends(drive):
+    source, engine = marked(SHORT_BREATHING), Engine(refit=False, traces=True)
+    blocks = (block for time_s, block in source.blocks(lambda _: 2.0) if time_s <= 130)
+    events = [*engine.start(source.stream), *(event for block in blocks for event in engine.push(block))]
+
+    async def scene(app, pilot, *_):
+        for part in ("BREATHING", "effort", "cmH2O", "piration", "measured"):
+            assert part in screen_text(app)
+        await pilot.press("b")
+        assert "TRENDS" in screen_text(app) and "% right" in screen_text(app)
+
+    drive(scene, events)
+
+
+def test_outside_calibration_is_said_in_words():
+    view = view_of([*events_until_peak(), Calibration(100, "frozen", None, (), 15, True)])
+    view.take(Beat("f", 100, withheld="outside_calibration"))
+    assert "OUTSIDE CALIBRATION" in drawn(numbers.label, view, 23) and "recalibrate" in drawn(numbers.label, view, 23)
 
 
 def test_replay_and_losses_are_marked():

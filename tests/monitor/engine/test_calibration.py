@@ -1,17 +1,17 @@
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event as Flag
 
-import numpy as np
 import pytest
 
 from models.calibration_set import MIN_BEATS
-from models.methods import Method
-from models.model_file import dump_model
+from models.model_file import dump_model, parse_model
+from models.recipe import Method, Recipe
+from models.stage import Stage
 from monitor.engine.engine import Engine
 from monitor.engine.offline import run_offline
 from monitor.events import Beat, Calibration, Notice
 from monitor.sources.simulator import simulate
-from monitor.stream import Freeze, Mark
+from monitor.stream import Freeze, Mark, Resume, Undo
 from tests.support import MILD, PEAK, REST, SHORT, calibrated, marked, only
 
 
@@ -28,7 +28,7 @@ def operate(engine, commands):
 
 @pytest.mark.parametrize("method", Method)
 def test_labels_start_with_the_second_stage_and_follow_the_patient(method):
-    beats = only(Beat, run_offline(Engine(method=method), [marked()]))
+    beats = only(Beat, run_offline(Engine(recipe=Recipe(method)), [marked()]))
     first = next(i for i, beat in enumerate(beats) if beat.label)
     assert sum(beat.learned_as == "mild" for beat in beats[:first]) == MIN_BEATS
     assert {beat.label for beat in beats if 120 < beat.time_s < 132} == {"rest"}
@@ -84,4 +84,41 @@ def test_beats_keep_coming_while_a_fit_is_stuck():
         finally:
             release.set()
         engine.finish()
-    np.testing.assert_equal(dump_model(engine.calibrator.model), dump_model(calibrated()))
+    assert dump_model(engine.calibrator.model) == dump_model(calibrated())
+
+
+def test_undoing_a_wrong_mark_leaves_no_trace_of_it():
+    right = {1: Mark(REST), 30: Mark(None), 85: Mark(PEAK), 105: Freeze()}
+    mended, clean = Engine(), Engine()
+    events = operate(mended, right | {45: Mark(PEAK), 70: Undo(), 75: Mark(MILD), 76: Undo()})
+    operate(clean, right)
+    assert dump_model(mended.calibrator.model) == dump_model(clean.calibrator.model)
+    assert "beats marked peak" in only(Notice, events)[0].text
+    assert not any(beat.label or beat.learned_as for beat in only(Beat, events) if 70 < beat.time_s < 75)
+
+
+def test_undo_never_takes_what_a_saved_model_brought():
+    engine = Engine(calibrated())
+    events = operate(engine, {1: Resume(), 2: Undo(), 3: Freeze()})
+    assert "no mark to undo" in only(Notice, events)[0].text
+    assert dump_model(engine.calibrator.model) == dump_model(calibrated())
+
+
+def test_a_stage_is_added_to_a_saved_model():
+    first = Engine()
+    operate(first, {1: Mark(REST), 30: Mark(None), 45: Mark(MILD), 70: Freeze()})
+    second = Engine(parse_model(dump_model(first.calibrator.model)))
+    beats = only(Beat, operate(second, {84: Resume(), 85: Mark(PEAK), 105: Freeze()}))
+    assert second.calibrator.model.stages == (REST, MILD, PEAK)
+    assert {beat.withheld for beat in beats if 80 < beat.time_s < 84} == {"outside_calibration"}
+    assert {beat.label for beat in beats if 122 < beat.time_s < 131} == {"rest"}
+    assert {beat.label for beat in beats if 146 < beat.time_s < 155} == {"peak"}
+
+
+def test_the_summary_names_stages_that_cannot_be_told_apart():
+    same = Stage("same", 1)
+    events = operate(Engine(), {1: Mark(REST), 18: Mark(same), 35: Mark(None), 85: Mark(PEAK), 105: Freeze()})
+    report = only(Calibration, events)[-1]
+    assert report.alike == ((REST, same),)
+    assert report.stages[2].accuracy == 1 > report.stages[0].accuracy + report.stages[1].accuracy - 0.5
+    assert "rest and same cannot be told apart" in only(Notice, events)[0].text

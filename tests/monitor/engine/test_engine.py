@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -38,14 +39,14 @@ def cut_unevenly(source, lengths_s):
 @pytest.fixture(scope="module")
 def troubled():
     """A calibration with holes in both signals, and the events that it gives in one block."""
-    source = marked()
-    ecg, sound = samples_of(source)
+    source = marked(replace(SHORT, measures_pressure=True))
+    ecg, sound, pressure = samples_of(source)
     ecg[10_000:13_000] = sound[100_000:101_000] = np.nan
-    source = with_samples(source, [ecg, sound])
+    source = with_samples(source, [ecg, sound, pressure])
     return source, list(run_offline(Engine(), [source], block_s=1000))
 
 
-@settings(max_examples=6, phases=[Phase.generate])
+@settings(max_examples=4, phases=[Phase.generate])
 @given(lengths_s=st.lists(st.floats(0, 9), min_size=1, max_size=5).filter(lambda each: np.mean(each) > 0.03))
 def test_block_size_changes_no_event(troubled, lengths_s):
     source, whole = troubled

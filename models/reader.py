@@ -1,0 +1,178 @@
+"""Reads one beat after another with a patient model, carrying evidence between them."""
+
+from collections import defaultdict, deque
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from models.amit2009 import Amit2009Classifier, Amit2009Regressor
+from models.breathing import MAX_BEAT_GAP_S, BreathContext
+from models.ear import Ear
+from models.evidence import DOUBTFUL, OUTSIDE, Belief, Strangeness
+from models.examples import Sample
+from models.patient import PatientModel
+from models.shape import ShapeClassifier
+from models.stage import Stage
+
+Withheld = Literal["outside_calibration", "noisy_cluster"]
+
+_EFFORT_S = 8.0  # holds a whole breath down to 7.5 a minute
+_MIN_EFFORT_S = 4.0
+_INDEX_MEMORY = 0.7  # the index follows about three beats
+_PAPER_NOISY_CHANNELS = 2  # Amit et al. exclude a beat that is noisy in more channels than this
+
+
+class Verdict(NamedTuple):
+    """`confidence` is that of the stage's level, so labels that share a level do not compete.
+
+    `contractility` runs smoothly between the levels. `alone` is the stage by this beat without those before it.
+    """
+
+    stage: Stage
+    confidence: float
+    contractility: float
+    alone: Stage
+
+
+class Breath(NamedTuple):
+    """`pressure` is that of `delay_s` before the beat; `effort` is its recent range, peak to peak."""
+
+    pressure: float
+    delay_s: float
+    exhaling: bool
+    effort: float | None
+
+
+class Reading(NamedTuple):
+    verdict: Verdict | None = None
+    breath: Breath | None = None
+    withheld: Withheld | None = None
+
+
+class BeatReader:
+    """The model may change from one beat to the next, as it does during calibration."""
+
+    def __init__(self) -> None:
+        self._ears: tuple[Ear, ...] = ()
+        self._time_s = -np.inf
+        self._contexts: dict[tuple[int, bool], BreathContext] = defaultdict(BreathContext)
+        self._strangeness: dict[int, Strangeness] = defaultdict(Strangeness)
+        self._belief = Belief()
+        self._recent: np.ndarray | None = None
+        self._pressures: deque[tuple[float, float]] = deque()
+
+    def read(self, model: PatientModel, sample: Sample, heard: np.ndarray, typical: bool = True) -> Reading:
+        """`heard` says which channels have a sound. A beat that is not `typical` does not move the label."""
+        by_r = sample.around_r is not None and bool(model.by_r)
+        ears = model.by_r if by_r else model.by_s1
+        self._follow(ears, sample.time_s)
+        cuts = sample.around_r if by_r and sample.around_r is not None else sample.around_s1
+        ears = tuple(ear for ear in ears if heard[ear.channel])
+        rows = {
+            ear: self._breath_row(ear, cuts[ear.channel], sample.time_s) for ear in ears if ear.regressor_ is not None
+        }
+
+        reading = Reading()
+        if ears and isinstance(ears[0].classifier_, ShapeClassifier):
+            reading = self._by_shape(model.stages, ears, cuts, rows, typical)
+        elif ears and isinstance(ears[0].classifier_, Amit2009Classifier):
+            reading = _by_vote(model, ears, cuts)
+        return reading if reading.withheld or not rows else reading._replace(breath=self._breath(rows, sample.time_s))
+
+    def _follow(self, ears: tuple[Ear, ...], time_s: float) -> None:
+        interrupted = not 0 < time_s - self._time_s <= MAX_BEAT_GAP_S
+        if interrupted:
+            self._belief = Belief()
+            self._pressures.clear()
+        if interrupted or ears is not self._ears:
+            self._strangeness.clear()
+            self._recent = None
+        self._ears, self._time_s = ears, time_s
+
+    def _by_shape(
+        self,
+        stages: tuple[Stage, ...],
+        ears: tuple[Ear, ...],
+        cuts: np.ndarray,
+        rows: dict[Ear, np.ndarray],
+        typical: bool,
+    ) -> Reading:
+        """A strange channel has no say; where half or more are strange, neither have the others."""
+        familiar = []
+        for ear in ears:
+            assert isinstance(ear.classifier_, ShapeClassifier)
+            (evidence,), (departure,) = ear.classifier_.assess(cuts[None, ear.channel])
+            strangeness = self._strangeness[ear.channel]
+            if (strangeness.update(departure) if typical else strangeness.value) < OUTSIDE:
+                depth = ear.depth_evidence(rows[ear]) if ear in rows else 0.0
+                familiar.append((evidence, evidence + depth, ear.classifier_.usual_evidence_, strangeness.value))
+        if 2 * len(familiar) <= len(ears):
+            self._belief, self._recent = Belief(), None
+            return Reading(withheld="outside_calibration")
+        by_shape, by_all, usual, strange = (np.mean(column, axis=0) for column in zip(*familiar, strict=True))
+        chances = self._belief.update(stages, by_all if typical else None)
+        if not typical and self._recent is None:
+            return Reading()
+        if typical:
+            self._recent = by_shape if self._recent is None else _INDEX_MEMORY * (self._recent - by_shape) + by_shape
+        assert self._recent is not None
+        stage, confidence = _likeliest(stages, chances)
+        confidence *= float(np.interp(strange, (DOUBTFUL, OUTSIDE), (1, 0.5)))
+        return Reading(Verdict(stage, confidence, _index(stages, self._recent, usual), stages[by_all.argmax()]))
+
+    def _breath_row(self, ear: Ear, cut: np.ndarray, time_s: float) -> np.ndarray:
+        if isinstance(ear.regressor_, Amit2009Regressor):
+            return cut
+        return self._contexts[ear.channel, ear.by_r].push(cut, time_s)
+
+    def _breath(self, rows: dict[Ear, np.ndarray], time_s: float) -> Breath:
+        """Channels are averaged, and so are their delays."""
+        each = [
+            (ear.regressor_.predict(row[None])[0], ear.delay_s_, ear.neutral_)
+            for ear, row in rows.items()
+            if ear.regressor_ is not None
+        ]
+        pressure, delay_s, neutral = np.mean(each, axis=0).tolist()
+        self._pressures.append((time_s, pressure))
+        while self._pressures[0][0] < time_s - _EFFORT_S:
+            self._pressures.popleft()
+        long_enough = time_s - self._pressures[0][0] >= _MIN_EFFORT_S
+        effort = float(np.ptp([each for _, each in self._pressures])) if long_enough else None
+        return Breath(pressure, delay_s, pressure > neutral, effort)
+
+
+def _by_vote(model: PatientModel, ears: tuple[Ear, ...], cuts: np.ndarray) -> Reading:
+    """Amit et al.'s majority vote of the channels, beat by beat. Their mean probability breaks a tie."""
+    assessed = [e.classifier_.assess(cuts[None, e.channel]) for e in ears if e.classifier_ is not None]
+    each, noisy = (np.concatenate(column) for column in zip(*assessed, strict=True))
+    if noisy.sum() > (len(ears) // 2 if model.recipe.reject_noisy else _PAPER_NOISY_CHANNELS):
+        return Reading(withheld="noisy_cluster")
+    chances, levels = each.mean(axis=0), np.array([stage.level for stage in model.stages])
+    stage = model.stages[np.argmax(np.bincount(each.argmax(axis=1), minlength=len(levels)) + chances / 2)]
+    return Reading(Verdict(stage, float(chances[levels == stage.level].sum()), float(chances @ levels), stage))
+
+
+def _likeliest(stages: tuple[Stage, ...], chances: np.ndarray) -> tuple[Stage, float]:
+    levels = np.array([stage.level for stage in stages])
+    of_level = (levels[:, None] == levels) @ chances
+    best = np.lexsort((chances, of_level))[-1]
+    return stages[best], float(of_level[best])
+
+
+def _index(stages: tuple[Stage, ...], evidence: np.ndarray, usual: np.ndarray) -> float:
+    """From the likeliest stage, the share of the way to whichever neighbouring level is nearer.
+
+    The evidence for one stage against another is linear along the line between them, so it measures that way.
+    """
+    levels = np.array([stage.level for stage in stages])
+    here = int(evidence.argmax())
+    moves = []
+    for side in (levels > levels[here], levels < levels[here]):
+        if side.any():
+            next_level = levels[side][np.abs(levels[side] - levels[here]).argmin()]
+            there = int(np.where(levels == next_level, evidence, -np.inf).argmax())
+            at_here, at_there = usual[[here, there], there] - usual[[here, there], here]
+            share = (evidence[there] - evidence[here] - at_here) / max(at_there - at_here, 1e-9)
+            moves.append((float(np.clip(share, 0, 1)), next_level - levels[here]))
+    share, step = max(moves)
+    return float(levels[here] + share * step)

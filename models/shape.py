@@ -1,0 +1,51 @@
+"""The default classifier: the shape of S1 and its timing against R, never its loudness or the heart rate."""
+
+from typing import Self
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
+
+from dsp.sound.shape import shapes
+from models.folds import held_out_stretches
+from models.rules import Discriminant, ProbabilityClassifier, class_scatter, whitening
+
+
+class ShapeClassifier(ProbabilityClassifier):
+    """Shrinkage discriminant analysis of `shapes`. Rows of `X` are cuts over `CUT_MS`, each class's in time order.
+
+    Two hundred features that are not Gaussian make the analysis far too sure of itself; `temperature` divides its
+    log-likelihoods.
+    """
+
+    def __init__(self, shrinkage: float = 0.3, temperature: float = 10.0) -> None:
+        self.shrinkage = shrinkage
+        self.temperature = temperature
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
+        rows, y = shapes(X), np.asarray(y)
+        self.rule_ = Discriminant(self.shrinkage).fit(rows, y)
+        self.classes_, means, within = class_scatter(rows, y, self.shrinkage)
+
+        # Row c: the mean evidence of beats of class c that were not learned. The learned ones would overstate it.
+        evidence = np.empty((len(rows), len(self.classes_)))
+        for held in held_out_stretches(y):
+            evidence[held] = Discriminant(self.shrinkage).fit(rows[~held], y[~held]).log_likelihood(rows[held])
+        self.usual_evidence_ = np.array([evidence[y == c].mean(axis=0) for c in self.classes_]) / self.temperature
+
+        # The spread between classes counts as variation too, since a heart may well be between two stages.
+        spread = whitening(within + np.cov(means.T, bias=True))
+        usual = np.median(cdist(rows @ spread, means @ spread).min(axis=1)) or 1
+        self.whitening_ = (spread / usual).astype(np.float32)
+        self.means_ = means @ self.whitening_
+        return self
+
+    def predict_proba(self, X: np.ndarray) -> np.ndarray:
+        return softmax(self.assess(X)[0], axis=1)
+
+    def assess(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The tempered log-likelihoods, and each beat's departure from the nearest class, whose usual length is 1."""
+        rows = shapes(X)
+        points = rows.astype(np.float32) @ self.whitening_
+        departures = points - self.means_[cdist(points, self.means_).argmin(axis=1)]
+        return self.rule_.log_likelihood(rows) / self.temperature, departures

@@ -1,0 +1,52 @@
+"""How good a calibration is, by stretches that it had not learned."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from models.folds import held_out_stretches
+from models.patient import PatientModel, fit_ears
+from models.reader import BeatReader
+from models.stage import Stage
+
+# Two stages that take this share of each other's beats cannot be told apart.
+_ALIKE = 0.2
+
+
+def summarised(model: PatientModel) -> PatientModel:
+    """With its `confusion`: each third of each stage is read by a model of the rest. The last column is no label."""
+    if not model.labels:
+        return model
+    by_r = bool(model.by_r)
+    examples = model.examples.subset(model.examples.with_r) if by_r else model.examples
+    confusion = np.zeros((len(model.stages), len(model.stages) + 1), int)
+    for held in held_out_stretches(examples.stage):
+        ears = fit_ears(model.recipe, examples.subset(~held), by_r)
+        trial = replace(model, by_r=ears if by_r else (), by_s1=() if by_r else ears)
+        for stage in range(len(model.stages)):
+            reader = BeatReader()
+            for sample in examples.subset(held & (examples.stage == stage)).samples():
+                verdict = reader.read(trial, sample, np.ones(len(ears), bool)).verdict
+                confusion[stage, model.stages.index(verdict.stage) if verdict else -1] += 1
+    return replace(model, confusion=confusion)
+
+
+def accuracies(model: PatientModel) -> dict[Stage, float]:
+    """The share of each stage's held-out beats that got its level."""
+    if model.confusion is None:
+        return {}
+    levels = np.array([stage.level for stage in model.stages])
+    right = (model.confusion[:, :-1] * (levels[:, None] == levels)).sum(axis=1)
+    return dict(zip(model.stages, (right / model.confusion.sum(axis=1)).tolist(), strict=True))
+
+
+def alike_stages(model: PatientModel) -> list[tuple[Stage, Stage]]:
+    if model.confusion is None:
+        return []
+    shares = model.confusion / model.confusion.sum(axis=1, keepdims=True)
+    return [
+        (a, b)
+        for (i, a), (j, b) in combinations(enumerate(model.stages), 2)
+        if a.level != b.level and (shares[i, j] + shares[j, i]) / 2 >= _ALIKE
+    ]
