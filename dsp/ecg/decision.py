@@ -22,6 +22,8 @@ _REFRACTORY = round(0.18 * RATE_HZ)  # the ventricles cannot beat again sooner; 
 _CLEAR_BEAT, _CLEAR_OTHER = 2.0, -4.5  # log-odds beyond which the first look decides
 _LOST = 5 * RATE_HZ  # without a beat for this long, the memory is questioned
 _TOO_LARGE_FOR_P = math.log(0.4)  # of the usual QRS's excursion
+_PAUSE = 3 * RATE_HZ  # longer than any interval of a regular rhythm
+_BURDEN = 3.0  # log-odds
 _MOST_UNEXPLAINED = 6
 _ESTABLISHED = 4  # beats: fewer may all have been artefacts
 _NEGLIGIBLE = 0.1  # of a beat's height: not even looked at until the next beat is due
@@ -94,12 +96,13 @@ def decide(
             odds = -math.inf
         elif not (flush and number == state.count - 1):  # the clear beat that ended the wait needs no second look
             odds = _look(number, second, now, state, seen, recent, rhythm, trace, networks, looks)
+        margin = odds - _burden(candidate, rhythm, final and candidate.index > trace.end - 2 * LOOK_AHEAD)
         if not second:
             candidate.odds = odds
-            flush = odds > _CLEAR_BEAT
+            flush = margin > _CLEAR_BEAT
             if odds < _CLEAR_OTHER:
                 _reject(candidate, rhythm)
-        elif odds > 0:
+        elif margin > 0:
             if candidate.index - rhythm.last > _LOST:
                 state.began = now
             _accept(candidate, odds, recent, rhythm)
@@ -108,6 +111,16 @@ def decide(
             state.accepted += 1
         else:
             _reject(candidate, rhythm)
+
+
+@helper
+def _burden(candidate: Record, rhythm: Record, at_end: bool) -> float:
+    """The log-odds that a beat needs: more than even where a false one is likely, or costs more than a missed one."""
+    if at_end or candidate.index < LOOK_AHEAD:  # only partly seen, and where recorders leave steps and spikes
+        return _BURDEN
+    in_pause = rhythm.beats > 0 and candidate.index - rhythm.last > _PAUSE
+    # One P wave taken for a beat would make the next more likely, and in the end hide an asystole.
+    return _BURDEN if in_pause and candidate.amplitude - rhythm.amplitude < _TOO_LARGE_FOR_P else 0.0
 
 
 @helper

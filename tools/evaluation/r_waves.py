@@ -31,9 +31,8 @@ from tools.evaluation.scoring import Score, match_events, score_events
 TOLERANCE_S = 0.15
 # The shipped weights are fitted on these records: de Chazal's DS1 and two of the four paced ones. They are scored
 # with a twin that is fitted in the same way on the other 24, so no record is scored by weights that have seen it.
-FITTED = frozenset(
-    map(str, (101, 102, 106, 107, 108, 109, 112, 114, 115, 116, 118, 119, 122, 124, 201, 203, 205, 207, 208, 209, 215, 220, 223, 230))
-)  # fmt: skip
+_DS1 = "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230"
+FITTED = frozenset([*_DS1.split(), "102", "107"])
 BEAT_KINDS = {
     "normal": "NLRB/",
     "ventricular premature": "Vr",
@@ -219,10 +218,11 @@ def exercise() -> None:
         means = np.array([excerpts.mean(axis=0) for excerpts, _ in records])
         spreads["mark, beat to beat"] += [_misalignment_ms(excerpts) for excerpts, _ in records]
         spreads["mark, record to record"].append(_misalignment_ms(means))
-        onsets_ms = np.array([1000 * np.nanmedian(good["time_s"] - good["onset_s"]) for _, good in records])
-        spreads["Q onset, record to record"].append(np.abs(onsets_ms - np.nanmedian(onsets_ms)))
+        known = [good[np.isfinite(good["onset_s"])] for _, good in records]
+        onsets_ms = np.array([1000 * np.median(good["time_s"] - good["onset_s"]) for good in known if len(good)])
+        spreads["Q onset, record to record"].append(np.abs(onsets_ms - np.median(onsets_ms)))
     for label, parts in spreads.items():
-        median, most, worst = np.nanpercentile(np.concatenate(parts), (50, 95, 99))
+        median, most, worst = np.percentile(np.concatenate(parts), (50, 95, 99))
         print(f"  {label}: median {median:.1f} ms, 95% {most:.1f} ms, 99% {worst:.1f} ms")
     print(f"  Q onset known for {np.isfinite(beats['onset_s']).mean():.1%}")
 
@@ -273,12 +273,11 @@ def speed() -> None:
         return min(times_s)
 
     leads = [record.samples for record in read_mitdb()]
-    count = sum(map(len, leads))
-    ours_s = best_s(lambda: [find_beats(lead, FS) for lead in leads])
-    theirs_s = best_s(lambda: [sleepecg.detect_heartbeats(lead, FS) for lead in leads])
-    print(
-        f"  s1mon {1e9 * ours_s / count:.1f} ns a sample, SleepECG {1e9 * theirs_s / count:.1f}: {theirs_s / ours_s:.1f}x"
-    )
+    ns_a_sample = 1e9 / sum(map(len, leads))
+    find_beats(leads[0], FS)  # compiles
+    ours_ns = ns_a_sample * best_s(lambda: [find_beats(lead, FS) for lead in leads])
+    theirs_ns = ns_a_sample * best_s(lambda: [sleepecg.detect_heartbeats(lead, FS) for lead in leads])
+    print(f"  s1mon {ours_ns:.1f} ns a sample, SleepECG {theirs_ns:.1f}: {theirs_ns / ours_ns:.1f}x")
     detector, blocks = RWaveDetector(FS), leads[0][:70000].reshape(-1, 7)
     print(f"  a push of 20 ms: {1e6 * best_s(lambda: [detector.push(block) for block in blocks]) / len(blocks):.1f} us")
 

@@ -47,6 +47,17 @@ def other_lead(rng: np.random.Generator, samples: np.ndarray) -> np.ndarray:
     return turned + (log_uniform(rng, 0.5, 3) - 1) * slow
 
 
+def shrink_qrs(rng: np.random.Generator, clip: Clip) -> Clip:
+    """Lowers and blunts every QRS against its P and T waves and the noise, as a lead across its axis does."""
+    pulses = np.zeros(len(clip.samples))
+    at = np.round(clip.beats_s * FS).astype(int)
+    pulses[at[(at >= 0) & (at < len(pulses))]] = 1
+    inside = np.minimum(np.convolve(pulses, signal.windows.tukey(round(0.17 * FS) | 1), "same"), 1)
+    slow, blunt = (signal.filtfilt(*signal.butter(2, hz, fs=FS), clip.samples) for hz in (1, rng.uniform(10, 40)))
+    gain = rng.uniform(0.25, 0.6)
+    return Clip((clip.samples + inside * (slow + gain * (blunt - slow) - clip.samples)) / gain, clip.beats_s)
+
+
 def block_ventricles(rng: np.random.Generator, clip: Clip) -> Clip:
     """Cuts the QRS and T out of a run of recorded beats, which leaves their P waves and the noise between them."""
     span = _span(rng, len(clip.samples), 1, 40)

@@ -14,7 +14,7 @@ from dsp.ecg.detector import RWaveDetector
 from dsp.ecg.evidence import ALL_EVIDENCE, FIRST_EVIDENCE, SURROUNDINGS
 from dsp.ecg.network import NARROW, NETWORK, WIDE
 from dsp.ecg.trace import RATE_HZ
-from dsp.ecg.training.faults import block_ventricles, noise_only, other_lead, spoil
+from dsp.ecg.training.faults import block_ventricles, noise_only, other_lead, shrink_qrs, spoil
 from dsp.ecg.training.hearts import FS, Clip, log_uniform, random_heart
 
 _CLIP_S = 40.0
@@ -89,6 +89,8 @@ def _one_lead(rng: np.random.Generator, records: Sequence[Clip]) -> Clip:
         samples = other_lead(rng, samples)
     height = np.median(np.ptp(samples.reshape(-1, round(2 * FS)), axis=1))
     clip = Clip(samples / height, (record.beats_s - start / FS) * count / taken)
+    if rng.random() < 0.25:
+        clip = shrink_qrs(rng, clip)
     if rng.random() < 0.08:
         clip = block_ventricles(rng, clip)
     return clip if rng.random() < 0.4 else spoil(rng, clip)

@@ -74,9 +74,12 @@ def random_heart(rng: np.random.Generator, duration_s: float) -> Clip:
     """A clean ECG whose usual QRS is about 1 high."""
     samples = np.zeros(round(duration_s * FS))
     rr_s = 60 / (log_uniform(rng, 28, 260) if rng.random() < 0.5 else rng.uniform(50, 180))
-    usual = _Complex(rng, rng.random() < 0.2 and rr_s > 0.27, 1.0)
+    usual = _Complex(rng, rng.random() < 0.3 and rr_s > 0.27, 1.0)
     ectopics = [_Complex(rng, rng.random() < 0.85, log_uniform(rng, 0.4, 3) * rng.choice([1, -1])) for _ in range(2)]
     p_width_s, p_height, pr_s = rng.uniform(0.014, 0.03), log_uniform(rng, 0.03, 0.3), rng.uniform(0.12, 0.24)
+    if rng.random() < 0.2:  # a lead across the QRS's axis, in which the P wave can be as steep
+        p_width_s, p_height = rng.uniform(0.014, 0.024), rng.uniform(0.25, 0.7)
+    p_height *= rng.choice([1, -1])
     p_wave = [(0.0, p_height, p_width_s, p_width_s), (0.04, p_height * rng.uniform(-0.6, 0.5), 0.018, 0.018)]
     fibrillating = rng.random() < 0.15
     if fibrillating:
