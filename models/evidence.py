@@ -11,7 +11,7 @@ _MAX_DEPARTURE = 1.5  # in usual lengths; one wild beat counts no more than this
 _WILD = 3.0
 
 # Strangeness at which confidence starts to fall, and at which the label is withheld.
-DOUBTFUL, OUTSIDE = 0.5, 0.7
+DOUBTFUL, OUTSIDE = 0.3, 0.45
 
 
 class Belief:

@@ -31,7 +31,7 @@ class Verdict(NamedTuple):
     stage: Stage
     confidence: float
     contractility: float
-    alone: Stage
+    alone: Stage | None
 
 
 class Breath(NamedTuple):
@@ -58,6 +58,7 @@ class BeatReader:
         self._contexts: dict[tuple[int, bool], BreathContext] = defaultdict(BreathContext)
         self._strangeness: dict[int, Strangeness] = defaultdict(Strangeness)
         self._belief = Belief()
+        self._carried: Verdict | None = None
         self._recent: np.ndarray | None = None
         self._pressures: deque[tuple[float, float]] = deque()
 
@@ -77,7 +78,13 @@ class BeatReader:
             reading = self._by_shape(model.stages, ears, cuts, rows, typical)
         elif ears and isinstance(ears[0].classifier_, Amit2009Classifier):
             reading = _by_vote(model, ears, cuts)
+        self._carried = reading.verdict if ears and isinstance(ears[0].classifier_, ShapeClassifier) else None
         return reading if reading.withheld or not rows else reading._replace(breath=self._breath(rows, sample.time_s))
+
+    def carry(self, time_s: float) -> Reading:
+        """For a beat that the end of a recording cuts short: the label that the beats just before it had earned."""
+        recent = time_s - self._time_s <= MAX_BEAT_GAP_S
+        return Reading(self._carried._replace(alone=None) if self._carried and recent else None)
 
     def _follow(self, ears: tuple[Ear, ...], time_s: float) -> None:
         interrupted = not 0 < time_s - self._time_s <= MAX_BEAT_GAP_S

@@ -35,7 +35,9 @@ class ShapeClassifier(ProbabilityClassifier):
 
         # The spread between classes counts as variation too, since a heart may well be between two stages.
         spread = whitening(within + np.cov(means.T, bias=True))
-        usual = np.median(cdist(rows @ spread, means @ spread).min(axis=1)) or 1
+        own = np.median(cdist(rows @ spread, means @ spread).min(axis=1)) or 1
+        # A learned beat has drawn the covariance towards itself; this is its distance had it been left out.
+        usual = own / max(1 - (1 - self.shrinkage) * own**2 / len(rows), 0.02)
         self.whitening_ = (spread / usual).astype(np.float32)
         self.means_ = means @ self.whitening_
         return self

@@ -88,7 +88,8 @@ class BeatFinder:
                     return found
                 found.append(listener.second_sound(*self._open, next_s))
                 self._open = None
-            if self._next is None or not (ended or listener.has_heard_s1(self._next)):
+            heard = self._next is not None and listener.has_heard_s1(self._next)
+            if self._next is None or not (heard or ended):
                 return found
-            self._open, self._next = (self._next, listener.heartbeat(self._next)), None
+            self._open, self._next = (self._next, listener.heartbeat(self._next, cut_short=not heard)), None
             found.append(self._open[1])

@@ -120,6 +120,8 @@ class Engine:
         model, reading = self.calibrator.model, Reading()
         if model and beat.heard.any():
             reading = self._reader.read(model, beat.sample, beat.heard, typical=not beat.premature)
+        elif model and beat.cut_short:
+            reading = self._reader.carry(beat.sample.time_s)
         learned, progress = self._session.learn(
             beat.sample, beat.time_s, beat.quality == "good" and bool(beat.qualities)
         )

@@ -26,6 +26,7 @@ class Heartbeat:
     s1_s: float | None = None
     s1: Measures | None = None
     qualities: tuple[SoundQuality, ...] = ()
+    cut_short: bool = False  # by the end of the stream
 
     @property
     def heard(self) -> np.ndarray:

@@ -73,7 +73,7 @@ class Listener:
         heard_ms = min(sound.band.end for sound in self._sounds)
         return heard_ms > needed_ms + HALF_SOUND_MS and (not self._t_waves or self._t_waves.end_ms > needed_ms)
 
-    def heartbeat(self, anchor: Anchor) -> Heartbeat:
+    def heartbeat(self, anchor: Anchor, cut_short: bool) -> Heartbeat:
         by_ecg = anchor.s1_span_s is None
         at_ms = _ms(anchor.time_s)
         peaks_ms = self._s1_peaks(anchor)
@@ -102,6 +102,7 @@ class Listener:
             s1_s=None if s1_ms is None else self._origin_s + s1_ms / RATE_HZ,
             s1=None if lead is None or s1_ms is None else measure(self._sounds[lead].band, s1_ms),
             qualities=qualities,
+            cut_short=cut_short,
             sample=Sample(self._origin_s + r_s, around_r, around_s1, pressures),
         )
 

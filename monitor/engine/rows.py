@@ -22,7 +22,7 @@ def beat_row(file: str, beat: Heartbeat, reading: Reading, learned: Stage | None
         pressure=_significant(breath.pressure) if breath else None,
         pressure_s=round(beat.sample.time_s - breath.delay_s, 4) if breath else None,
         contractility=round(verdict.contractility, 2) if verdict else None,
-        single_beat_level=verdict.alone.level if verdict else None,
+        single_beat_level=verdict.alone.level if verdict and verdict.alone else None,
         withheld=withheld,
         breath_phase=None if breath is None else "expiration" if breath.exhaling else "inspiration",
         breath_effort=_significant(breath.effort) if breath and breath.effort is not None else None,

@@ -70,6 +70,13 @@ def test_the_label_follows_a_sudden_change_within_eight_beats():
     assert {beat.label for beat in [beat for beat in beats if beat.time_s > 20.2][7:-1]} == {"peak"}
 
 
+def test_a_beat_cut_short_by_the_end_keeps_the_label_and_says_so():
+    end_s = beats_of(SOURCE)[20].time_s + 0.12
+    samples = [each[: round(end_s * c.rate_hz)] for each, c in zip(samples_of(SOURCE), SOURCE.stream.channels, strict=True)]
+    last = beats_of(with_samples(SOURCE, samples), calibrated())[20]
+    assert (last.sound_quality, last.label, last.single_beat_level) == ("gap", "mild", None)
+
+
 def test_the_index_runs_between_the_levels():
     drives = (0, 0.15, 0.35, 0.5, 0.7, 1)
     beats = (beats_of(simulate(steady(drive, 12), seed=1), calibrated()) for drive in drives)
