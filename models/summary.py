@@ -10,8 +10,8 @@ from models.patient import PatientModel, fit_ears
 from models.reader import BeatReader
 from models.stage import Stage
 
-# Two stages that take this share of each other's beats cannot be told apart.
-_ALIKE = 0.2
+# Two stages cannot be told apart where one takes this share of the other's beats.
+_ALIKE = 1 / 3
 
 
 def summarised(model: PatientModel) -> PatientModel:
@@ -48,5 +48,5 @@ def alike_stages(model: PatientModel) -> list[tuple[Stage, Stage]]:
     return [
         (a, b)
         for (i, a), (j, b) in combinations(enumerate(model.stages), 2)
-        if a.level != b.level and (shares[i, j] + shares[j, i]) / 2 >= _ALIKE
+        if a.level != b.level and max(shares[i, j], shares[j, i]) >= _ALIKE
     ]

@@ -3,4 +3,4 @@
 from dsp.ecg.detector import RWaveDetector
 from dsp.ecg.results import EcgQuality, RWaves
 
-__all__ = ["EcgQuality", "RWaveDetector", "RWaves"]
+__all__ = ["EcgQuality", "RWaveDetector", "RWaves"]  # for the other two packages; not a public interface

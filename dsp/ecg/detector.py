@@ -9,7 +9,6 @@ from dsp.ecg.conditioning import condition, design_taps, look_ahead, new_conditi
 from dsp.ecg.decision import ACCEPTANCE, LOOK, decide, new_decider
 from dsp.ecg.fiducial import EARLIEST_MARK, MARK, new_families, place_marks
 from dsp.ecg.line import CHANGE, follow_line, new_line
-from dsp.ecg.network import shipped_networks
 from dsp.ecg.presence import confirm, new_presence
 from dsp.ecg.quality import GRADE, grade_beats, new_grader
 from dsp.ecg.results import BEAT, STATE, RWaves
@@ -26,10 +25,10 @@ class RWaveDetector:
     The results are the same however the stream is cut. No later result lies before `settled_s`, which trails the input
     by 0.3 s as a rule and by 2.55 s at most.
 
-    `networks` and `looks` serve fitting and evaluation: other weights, and an array of `LOOK` that keeps the evidence.
+    `networks` are the fitted weights. `looks`, an array of `LOOK`, keeps the evidence for fitting them.
     """
 
-    def __init__(self, fs: float, *, networks: np.ndarray | None = None, looks: np.ndarray | None = None) -> None:
+    def __init__(self, fs: float, *, networks: np.ndarray, looks: np.ndarray | None = None) -> None:
         if not _LOWEST_HZ <= fs < math.inf:
             raise ValueError(f"an ECG at {fs:g} Hz cannot be analysed: record it at 100 Hz or more")
         self.settled_s = 0.0
@@ -40,9 +39,7 @@ class RWaveDetector:
         self._conditioner = new_conditioner(self._fs)
         self._trace = new_trace()
         self._candidates = np.empty(BATCH + 1, np.int64)
-        self._decider = new_decider(
-            shipped_networks() if networks is None else networks, np.zeros(1, LOOK) if looks is None else looks
-        )
+        self._decider = new_decider(networks, np.zeros(1, LOOK) if looks is None else looks)
         self._presence = new_presence()
         self._holding = False
         self._families = new_families()

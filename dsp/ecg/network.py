@@ -1,8 +1,5 @@
 """The small perceptrons that turn a candidate's evidence into the log-odds that it is a beat."""
 
-from functools import cache
-from importlib import resources
-
 import numpy as np
 
 from dsp.ecg.evidence import ALL_EVIDENCE
@@ -10,7 +7,6 @@ from dsp.ecg.kernels import Record, helper
 from dsp.ecg.simd import dot, rectified_layer
 
 WIDE, NARROW = 48, 24
-WEIGHTS_VERSION = 1
 
 NETWORK = np.dtype(
     [
@@ -22,15 +18,6 @@ NETWORK = np.dtype(
         ("bias3", "f4"),
     ]
 )
-
-
-@cache
-def shipped_networks(name: str = "default") -> np.ndarray:
-    """The networks of the first and the second look. `twin` is fitted on other records, and only for evaluation."""
-    with (resources.files("dsp.ecg") / "weights.npz").open("rb") as file, np.load(file) as stored:
-        if stored["version"] != WEIGHTS_VERSION:
-            raise ValueError("the R-wave weights belong to another version of s1mon: install it again")
-        return stored[name].astype(NETWORK)
 
 
 @helper

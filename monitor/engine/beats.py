@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from dsp.ecg import EcgQuality, RWaveDetector, RWaves
+from dsp.ecg import EcgQuality, RWaves
 from dsp.sound.channel import RATE_HZ, SoundChannel
+from models.r_waves import r_wave_detector
 from models.segmenter import SoundSegmenter
 from monitor.engine.anchors import Anchor, Anchors
 from monitor.engine.heartbeat import Finding, Heartbeat, LineChange
@@ -23,7 +24,7 @@ class BeatFinder:
         self._sounds = {i: SoundChannel(stream.channels[i].rate_hz) for i in stream.indices(Role.PCG)}
         self._ecg_hz = None if self._ecg_at is None else stream.channels[self._ecg_at].rate_hz
         self._ecg_samples = 0
-        self._detector = RWaveDetector(self._ecg_hz) if self._ecg_hz else None
+        self._detector = r_wave_detector(self._ecg_hz) if self._ecg_hz else None
         self._segmenter = SoundSegmenter() if self._sounds else None
         self._segmented_ms = 0
         self._pressures = {i: PressureLog(stream.channels[i].rate_hz) for i in stream.indices(Role.PRESSURE)[:1]}

@@ -1,17 +1,13 @@
-"""The R-wave detector beside SleepECG and NeuroKit2, and the fit of its weights.
+"""The R-wave detector beside SleepECG and NeuroKit2.
 
-tools/evaluate r_waves [PART...]    any of: mitdb noise cinc exercise silence speed (default: all)
-tools/evaluate r_waves fit          rewrites dsp/ecg/weights.npz
+Parts: mitdb noise cinc exercise silence speed. Left out, all of them.
 """
 
 import argparse
 import csv
 import time
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,102 +15,24 @@ import wfdb
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-import dsp.ecg
-from dsp.ecg import EcgQuality, RWaveDetector
-from dsp.ecg.network import WEIGHTS_VERSION, shipped_networks
-from dsp.ecg.training.faults import coloured_noise
-from dsp.ecg.training.fit import fit_networks
-from dsp.ecg.training.hearts import FS, Clip
+from dsp.ecg import EcgQuality
+from models.r_waves import r_wave_detector
 from tools.evaluation.data import dataset
+from tools.evaluation.ecg_records import (
+    BEAT_KINDS,
+    DETECTORS,
+    FITTED,
+    TOLERANCE_S,
+    Annotated,
+    bridged,
+    find_beats,
+    find_times,
+    read_ecg,
+    read_mitdb,
+)
 from tools.evaluation.scoring import Score, match_events, score_events
-
-TOLERANCE_S = 0.15
-# The shipped weights are fitted on these records: de Chazal's DS1 and two of the four paced ones. They are scored
-# with a twin that is fitted in the same way on the other 24, so no record is scored by weights that have seen it.
-_DS1 = "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230"
-FITTED = frozenset([*_DS1.split(), "102", "107"])
-BEAT_KINDS = {
-    "normal": "NLRB/",
-    "ventricular premature": "Vr",
-    "supraventricular premature": "AaJS",
-    "other": "FejnEfQ?",
-}
-PEERS = ("SleepECG", "NeuroKit2")
-DETECTORS = ("s1mon", *PEERS)
-
-
-@dataclass
-class Annotated:
-    """One record of the MIT-BIH Arrhythmia Database, without the beats in ventricular flutter."""
-
-    name: str
-    samples: np.ndarray
-    beats_s: np.ndarray
-    symbols: np.ndarray
-    flutter_s: list[tuple[float, float]]
-
-    @property
-    def weights(self) -> str:
-        return "twin" if self.name in FITTED else "default"
-
-    def scored(self, times_s: np.ndarray) -> np.ndarray:
-        inside = np.zeros(len(times_s), bool)
-        for start_s, end_s in self.flutter_s:
-            inside |= (times_s >= start_s) & (times_s <= end_s)
-        return ~inside
-
-    def score(self, detector: str, noise: np.ndarray | float = 0.0) -> Score:
-        found_s = find_times(detector, self.samples + noise, FS, self.weights)
-        return score_events(self.beats_s, found_s[self.scored(found_s)], TOLERANCE_S)
-
-
-def read_ecg(header: Path) -> tuple[np.ndarray, float]:
-    record = wfdb.rdrecord(str(header.with_suffix("")))
-    channel = record.sig_name.index("ECG") if "ECG" in record.sig_name else 0
-    return record.p_signal[:, channel].astype(np.float32), record.fs
-
-
-@cache
-def read_mitdb() -> list[Annotated]:
-    records = []
-    for header in sorted(dataset("mitdb").glob("*.hea")):
-        notes = wfdb.rdann(str(header.with_suffix("")), "atr")
-        times_s, symbols = notes.sample / FS, np.array(notes.symbol)
-        flutter_s = list(zip(times_s[symbols == "["], times_s[symbols == "]"], strict=True))
-        record = Annotated(header.stem, read_ecg(header)[0], times_s, symbols, flutter_s)
-        kept = np.isin(symbols, list("".join(BEAT_KINDS.values()))) & record.scored(times_s)
-        record.beats_s, record.symbols = times_s[kept], symbols[kept]
-        records.append(record)
-    return records
-
-
-def find_beats(samples: np.ndarray, fs: float, weights: str = "default") -> np.ndarray:
-    detector = RWaveDetector(fs, networks=shipped_networks(weights))
-    return np.concatenate((detector.push(samples).beats, detector.finish().beats))
-
-
-def find_times(detector: str, samples: np.ndarray, fs: float, weights: str = "default") -> np.ndarray:
-    if detector == "s1mon":
-        return find_beats(samples, fs, weights)["time_s"]
-    import neurokit2
-    import sleepecg
-
-    samples = _bridge(samples)  # neither peer takes missing samples
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            if detector == "SleepECG":
-                return sleepecg.detect_heartbeats(samples, fs) / fs
-            cleaned = neurokit2.ecg_clean(samples, fs)
-            return np.asarray(neurokit2.ecg_findpeaks(cleaned, fs)["ECG_R_Peaks"]) / fs
-        except (ValueError, IndexError):  # how they answer a line without beats
-            return np.empty(0)
-
-
-def _bridge(samples: np.ndarray) -> np.ndarray:
-    valid = np.flatnonzero(np.isfinite(samples))
-    if len(valid) in (0, len(samples)):
-        return np.nan_to_num(samples).astype(float)
-    return np.interp(np.arange(len(samples)), valid, samples[valid])
+from tools.training.ecg.faults import coloured_noise
+from tools.training.ecg.hearts import FS
 
 
 def _row(label: str, score: Score) -> str:
@@ -229,7 +147,7 @@ def exercise() -> None:
 
 def _excerpts(samples: np.ndarray, fs: float, marks_s: np.ndarray) -> np.ndarray:
     """150 ms to each side of each mark in steps of 0.25 ms, filtered without phase shift."""
-    filtered = signal.sosfiltfilt(signal.butter(2, (5, 45), "bandpass", fs=fs, output="sos"), _bridge(samples))
+    filtered = signal.sosfiltfilt(signal.butter(2, (5, 45), "bandpass", fs=fs, output="sos"), bridged(samples))
     return np.interp(marks_s[:, None] + np.arange(-600, 601) / 4000, np.arange(len(samples)) / fs, filtered)
 
 
@@ -278,34 +196,15 @@ def speed() -> None:
     ours_ns = ns_a_sample * best_s(lambda: [find_beats(lead, FS) for lead in leads])
     theirs_ns = ns_a_sample * best_s(lambda: [sleepecg.detect_heartbeats(lead, FS) for lead in leads])
     print(f"  s1mon {ours_ns:.1f} ns a sample, SleepECG {theirs_ns:.1f}: {theirs_ns / ours_ns:.1f}x")
-    detector, blocks = RWaveDetector(FS), leads[0][:70000].reshape(-1, 7)
+    detector, blocks = r_wave_detector(FS), leads[0][:70000].reshape(-1, 7)
     print(f"  a push of 20 ms: {1e6 * best_s(lambda: [detector.push(block) for block in blocks]) / len(blocks):.1f} us")
 
 
-def fit() -> None:
-    """Fitting the shipped weights and their twin"""
-    fitted = {}
-    for name in ("default", "twin"):
-        clips = [clip for record in read_mitdb() if record.weights != name for clip in _outside_flutter(record)]
-        fitted[name] = fit_networks(clips, 1, lambda _: print(".", end="", flush=True))
-    path = Path(dsp.ecg.__file__).with_name("weights.npz")
-    np.savez_compressed(path, version=WEIGHTS_VERSION, default=fitted["default"], twin=fitted["twin"])
-    print(f" wrote {path}")
-
-
-def _outside_flutter(record: Annotated) -> Iterator[Clip]:
-    edges = (np.r_[0, np.ravel(record.flutter_s), len(record.samples) / FS] * FS).astype(int)
-    for start, end in edges.reshape(-1, 2):
-        if end - start > 300 * FS:
-            yield Clip(record.samples[start:end].astype(float), record.beats_s - start / FS)
-
-
 def main() -> None:
-    evaluations = {part.__name__: part for part in (mitdb, noise, cinc, exercise, silence, speed)}
-    parts = {**evaluations, "fit": fit}
+    parts = {part.__name__: part for part in (mitdb, noise, cinc, exercise, silence, speed)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART")
-    names = parser.parse_args().parts or list(evaluations)
+    names = parser.parse_args().parts or list(parts)
     if unknown := set(names) - set(parts):
         parser.error(f"no part {', '.join(sorted(unknown))}: choose from {', '.join(parts)}")
     with threadpool_limits(1):

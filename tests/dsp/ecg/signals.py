@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dsp.ecg import RWaveDetector, RWaves
+from dsp.ecg import RWaves
+from models.r_waves import r_wave_detector
 
 # Corners of straight-line waves: seconds from the R peak, and millivolts.
 NORMAL = ((-0.04, 0), (-0.025, -0.12), (0, 1), (0.025, -0.25), (0.045, 0))
@@ -36,7 +37,7 @@ def _hump(time_s, width_s, height):
 
 
 def detect(samples, fs=500, cuts=()):
-    detector = RWaveDetector(fs)
+    detector = r_wave_detector(fs)
     parts = [*map(detector.push, np.split(samples, sorted(cuts))), detector.finish()]
     return RWaves(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 

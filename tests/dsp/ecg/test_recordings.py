@@ -5,10 +5,10 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from dsp.ecg import RWaveDetector
-from dsp.ecg.training import fit
 from tests.dsp.ecg.signals import ecg, regular
-from tools.evaluation.r_waves import read_mitdb
+from tools.evaluation.ecg_records import read_mitdb
 from tools.evaluation.scoring import Score, match_events, score_events
+from tools.training.ecg import fit
 
 
 @pytest.mark.usefixtures("data")

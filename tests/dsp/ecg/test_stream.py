@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dsp.ecg import RWaveDetector
 from dsp.ecg.conditioning import condition
+from models.r_waves import r_wave_detector
 from tests.dsp.ecg.signals import detect, ecg, regular
 
 DURATION_S = 150
@@ -42,7 +42,7 @@ def test_cuts_change_nothing(fs, seed, count):
 @pytest.mark.parametrize("fs", [100, 250])
 def test_sample_by_sample_results_come_when_stated_and_never_before_the_settled_time(fs):
     samples = troubled(fs)
-    detector, beats = RWaveDetector(fs), []
+    detector, beats = r_wave_detector(fs), []
     for i in range(len(samples)):
         settled_s = detector.settled_s
         result = detector.push(samples[i : i + 1])
@@ -65,7 +65,7 @@ def test_any_numbers_give_ordered_results(runs):
 
 def test_memory_does_not_grow():
     samples = troubled(250)
-    detector = RWaveDetector(250)
+    detector = r_wave_detector(250)
     detector.push(samples)
     tracemalloc.start()
     for _ in range(100):
@@ -90,11 +90,11 @@ def test_an_empty_stream():
 @pytest.mark.parametrize("fs", [0, -1, 50, np.nan, np.inf])
 def test_an_unusable_rate_is_refused(fs):
     with pytest.raises(ValueError, match="100 Hz or more"):
-        RWaveDetector(fs)
+        r_wave_detector(fs)
 
 
 def test_misuse_is_refused():
-    detector = RWaveDetector(500)
+    detector = r_wave_detector(500)
     with pytest.raises(ValueError, match="one lead"):
         detector.push(np.zeros((10, 2)))
     detector.finish()

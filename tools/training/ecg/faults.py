@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from dsp.ecg.training.hearts import FS, Clip, draw, log_uniform
+from tools.training.ecg.hearts import FS, Clip, draw, log_uniform
 
 
 def coloured_noise(rng: np.random.Generator, count: int, exponent: float, low_hz: float, high_hz: float) -> np.ndarray:

@@ -14,8 +14,8 @@ from dsp.ecg.detector import RWaveDetector
 from dsp.ecg.evidence import ALL_EVIDENCE, FIRST_EVIDENCE, SURROUNDINGS
 from dsp.ecg.network import NARROW, NETWORK, WIDE
 from dsp.ecg.trace import RATE_HZ
-from dsp.ecg.training.faults import block_ventricles, noise_only, other_lead, shrink_qrs, spoil
-from dsp.ecg.training.hearts import FS, Clip, log_uniform, random_heart
+from tools.training.ecg.faults import block_ventricles, noise_only, other_lead, shrink_qrs, spoil
+from tools.training.ecg.hearts import FS, Clip, log_uniform, random_heart
 
 _CLIP_S = 40.0
 _ROUNDS = (300, 600, 1500, 2500, 4000, 5000)  # clips in each
