@@ -13,17 +13,21 @@ from numba import njit
 
 from dsp.segmentation.states import ABSENT, DIASTOLE, FRAME_HZ, S1, S2, STATES, SYSTOLE
 
-LAG_FRAMES = round(0.5 * FRAME_HZ)  # sees a first sound's second
+LAG_FRAMES = round(0.4 * FRAME_HZ)  # from the start of an S1 to its S2
 
 _SOUND_S = (0.06, 0.2)  # from a child's S2 to a widely split S1
 _SYSTOLE_S = (0.04, 0.4)  # the quiet between S1 and S2, from 200 bpm to 40
 _SHORTEST_DIASTOLE_S = 0.04
 _OVERRUN_COST = 1.0  # for each frame of systole beyond its range
 
-_FIND_COST = 12.0  # the evidence needed to believe in a heart
+# Costs are negative natural logarithms. These were chosen on the validation part and on synthetic noise.
+_DOUBT = 2.0  # in each frame, in favour of no heart: an invented beat is worse than a missed one
+_START_COST = 30.0  # the evidence needed to believe in a heart from the start of the stream
+_FIND_COST = 60.0  # and later, since hours of noise offer many chances to be deceived
 _LOSE_COST = 6.0
 _SKIP_COST = 14.0  # a beat with one sound only, as when a premature one fails to open the aortic valve
 _SUREST = 7.0  # no frame counts for more, so that a network sure and wrong is outvoted
+_LEAST_CONFIDENCE = 0.15  # below it, only the order of the states speaks for a sound
 
 _AGES = round(_SYSTOLE_S[1] * FRAME_HZ) + 1  # the last age stands for all later ones
 _RING = 64
@@ -54,13 +58,13 @@ class Decoder:
     def __init__(self) -> None:
         self._tables = _costs()
         self._paths = np.full((STATES, _AGES), np.inf)  # the cost of the best path that ends in a state of an age
-        self._paths[:, 0] = _FIND_COST
+        self._paths[:, 0] = _START_COST
         self._paths[ABSENT, 0] = 0
         self._paths[[S1, S2], 0] = np.inf
         self._oldest = np.zeros(STATES, np.int64)  # where the state of the last age began
         self._before = np.zeros((_RING, STATES, 2), np.int64)  # the state, and its start, before one that begins here
         self._recent = np.zeros((_RING, STATES))
-        self._latest = np.array([ABSENT, -_RING])  # the last sound given: its state and its end
+        self._given_until = np.zeros(1, np.int64)  # the end of the last sound given
         self._frames = 0
 
     @property
@@ -76,7 +80,7 @@ class Decoder:
 
     def _advance(self, log_probabilities: np.ndarray, steps: int) -> np.ndarray:
         sounds = np.empty((steps, 5))
-        state = (self._paths, self._oldest, self._before, self._recent, self._latest)
+        state = (self._paths, self._oldest, self._before, self._recent, self._given_until)
         count = _decode(log_probabilities, self._frames, *self._tables, *state, sounds)
         self._frames += steps
         return sounds[:count]
@@ -93,7 +97,7 @@ def _decode(
     oldest: np.ndarray,
     before: np.ndarray,
     recent: np.ndarray,
-    latest: np.ndarray,
+    given_until: np.ndarray,
     sounds: np.ndarray,
 ) -> int:
     """Takes one step for each row of `sounds`. Steps beyond the probabilities only decide."""
@@ -112,7 +116,10 @@ def _decode(
             for state in range(STATES):
                 recent[now % _RING, state] = log_probabilities[step, state]
                 cost = -log_probabilities[step, state]
-                cost = min(cost, _SUREST) if cost < np.inf else cost
+                if state == ABSENT:
+                    cost -= _DOUBT
+                if cost < np.inf:
+                    cost = min(cost, _SUREST)
                 staying = paths[state, _AGES - 1] + stay[state]
                 for age in range(_AGES - 1, 0, -1):
                     paths[state, age] = paths[state, age - 1] + cost
@@ -124,7 +131,7 @@ def _decode(
 
         known = min(now + 1, frames + len(log_probabilities))
         due = now - LAG_FRAMES
-        if due < max(latest[1], 0):
+        if due < given_until[0]:
             continue
         best, kind, start, end = np.inf, 0, 0, known
         for state in range(STATES):
@@ -135,13 +142,15 @@ def _decode(
             end = start
             kind, start = before[end % _RING, kind, 0], before[end % _RING, kind, 1]
         # A later path may draw a sound that was already given a little longer, or give it the other name.
-        if kind in (S1, S2) and start >= latest[1] and end - due >= 2:
+        if kind in (S1, S2) and start >= given_until[0] and end - due >= 2:
             confidence = 0.0
             for frame in range(due, end):
                 confidence += math.exp(recent[frame % _RING, kind]) / (end - due)
+            if confidence < _LEAST_CONFIDENCE:
+                continue
             sounds[count, 0], sounds[count, 1], sounds[count, 2] = kind, due, end
             sounds[count, 3], sounds[count, 4] = min(confidence, 1.0), known
-            latest[0], latest[1] = kind, end
+            given_until[0] = end
             count += 1
     return count
 

@@ -42,7 +42,6 @@ class Features:
     """One row for each whole frame. No row depends on the gain or on a later sample."""
 
     def __init__(self) -> None:
-        self._held = np.empty(0, np.float32)
         self._filters = np.zeros((5, _BANDS))
         self._peaks = np.zeros(_PEAK_FRAMES)
         self._accents = np.zeros(2 * _RING)
@@ -50,9 +49,8 @@ class Features:
         self._running = np.zeros(5)
 
     def push(self, band: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The features of each new frame, and whether anything was heard in it."""
-        samples = np.concatenate((self._held, band), dtype=np.float32)
-        self._held = samples[len(samples) - len(samples) % FRAME_SAMPLES :].copy()
+        """The features of each new frame, and whether anything was heard in it. A last part of a frame is dropped."""
+        samples = np.array(band, np.float32)
         rows = np.zeros((len(samples) // FRAME_SAMPLES, FEATURES), np.float32)
         heard = np.zeros(len(rows), np.bool_)
         _describe(samples, self._filters, self._peaks, self._accents, self._correlation, self._running, rows, heard)

@@ -1,9 +1,9 @@
 """The sound-only segmenter on recordings that it was not trained on, on another stethoscope, and on noise."""
 
 import argparse
+import csv
 import time
 from collections import defaultdict
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +17,13 @@ from dsp.sound.channel import RATE_HZ
 from models.segmenter import SHIPPED, SoundSegmenter, load_weights
 from tools.evaluation.data import dataset
 from tools.evaluation.heart_sounds import PARTS, UNKNOWN, Recording, band_of, recordings
-from tools.evaluation.scoring import Score, match_events, score_events
+from tools.evaluation.scoring import Score, match_events
 from tools.training import noises
+from tools.training.rhythms import beats_in, respliced
 
 _S1_AFTER_R_S = 0.05  # the middle of the 20-80 ms at which S1 peaks in SensSmartTech
 _EDGE_S = 0.3  # a beat this close to an end of the recording may lack its R wave or its sound
-_RATE_EDGES_BPM = (0, 90, 120, 200)
+_RATE_AGREEMENT = 0.05
 _NOISE_MINUTES = 60
 
 
@@ -43,6 +44,10 @@ def score(recording: Recording, sounds: np.ndarray, kind: int, tolerance_s: floa
     return Score(len(matched), false, len(reference_s) - len(matched))
 
 
+def _rates(total: Score) -> list[str]:
+    return [f"{figure:.1f}" for figure in (total.f1, total.sensitivity, total.precision)]
+
+
 def annotated_table(chosen: list[Recording], weights: Network) -> Table:
     groups = defaultdict(list)
     for recording in chosen:
@@ -50,50 +55,75 @@ def annotated_table(chosen: list[Recording], weights: Network) -> Table:
         scores = [score(recording, sounds, kind, tolerance_s) for tolerance_s in (0.1, 0.06) for kind in (1, 2)]
         for name in ["CirCor"] if recording.population == "CirCor" else ["CinC", f"CinC {recording.population}"]:
             groups[name].append(scores)
-    table = Table("Set", "Records", "F1", "Sensitivity", "Precision", "F1 S1", "F1 S2", "F1 60 ms")
+    table = Table("Set", "Records", "F1", "Sensitivity", "Precision", "S1", "S2", "60 ms")
     for name, rows in sorted(groups.items()):
         s1, s2, close_s1, close_s2 = (sum(column, Score()) for column in zip(*rows, strict=True))
-        both = s1 + s2
-        figures = (both.f1, both.sensitivity, both.precision, s1.f1, s2.f1, (close_s1 + close_s2).f1)
-        table.add_row(name, str(len(rows)), *(f"{figure:.1f}" for figure in figures))
+        others = (f"{each.f1:.1f}" for each in (s1, s2, close_s1 + close_s2))
+        table.add_row(name, str(len(rows)), *_rates(s1 + s2), *others)
     return table
 
 
-def outside_scores(weights: Network) -> dict[str, tuple[float, Score]]:
-    """The heart rate of each SensSmartTech record, and the score of S1 against the R waves that SleepECG finds."""
+def _score_against_ecg(header: Path, weights: Network) -> tuple[Score, float]:
+    """The score of S1 against the R waves that SleepECG finds, and the heart rate of those."""
     from sleepecg import detect_heartbeats
 
-    scores = {}
-    for header in sorted(dataset("senssmarttech").glob("*/*.hea")):
-        record = wfdb.rdrecord(str(header.with_suffix("")), channel_names=["ECG", "PCG"])
-        ecg, sound = record.p_signal.T
-        known = np.flatnonzero(np.isfinite(ecg))
-        r_s = detect_heartbeats(np.interp(np.arange(len(ecg)), known, ecg[known]), record.fs) / record.fs
-        found_s = centres_s(segment(band_of(sound, record.fs), weights), 1)
-        expected_s = r_s + _S1_AFTER_R_S
-        paired = match_events(expected_s, found_s, 0.1)
-        kept = [
-            times_s[
-                (np.abs(times_s - len(ecg) / record.fs / 2) < len(ecg) / record.fs / 2 - _EDGE_S)
-                | np.isin(np.arange(len(times_s)), matched)
-            ]
-            for times_s, matched in zip((expected_s, found_s), paired, strict=True)
-        ]
-        scores[f"{header.parent.name}/{header.stem}"] = (
-            60 / np.median(np.diff(r_s)),
-            score_events(kept[0], kept[1], 0.1),
-        )
-    return scores
+    record = wfdb.rdrecord(str(header.with_suffix("")), channel_names=["ECG", "PCG"])
+    ecg, sound = record.p_signal.T
+    known = np.flatnonzero(np.isfinite(ecg))
+    r_s = detect_heartbeats(np.interp(np.arange(len(ecg)), known, ecg[known]), record.fs) / record.fs
+    expected_s, found_s = r_s + _S1_AFTER_R_S, centres_s(segment(band_of(sound, record.fs), weights), 1)
+    pairs = match_events(expected_s, found_s, 0.1)
+    alone_s = (np.delete(times_s, paired) for times_s, paired in zip((expected_s, found_s), pairs, strict=True))
+    missed, false = (int(((t_s > _EDGE_S) & (t_s < len(ecg) / record.fs - _EDGE_S)).sum()) for t_s in alone_s)
+    return Score(len(pairs[0]), false, missed), 60 / np.diff(r_s).mean()
 
 
 def outside_table(weights: Network) -> Table:
-    scores = list(outside_scores(weights).values())
+    """SleepECG fails on some of these ECGs. It is trusted where its mean rate is near the authors' median."""
+    folder = dataset("senssmarttech")
+    groups: dict[str, list[Score]] = {"all": [], "ECG trusted": []}
+    with (folder / "heart_rate.csv").open(newline="") as file:
+        for rate_bpm, name in sorted((float(row["median_bpm"]), row["file"]) for row in csv.DictReader(file)):
+            result, found_bpm = _score_against_ecg(folder / name, weights)
+            groups["all"].append(result)
+            if abs(found_bpm / rate_bpm - 1) < _RATE_AGREEMENT:
+                low = int(rate_bpm // 40 * 40)
+                groups["ECG trusted"].append(result)
+                groups.setdefault(f"  {low}-{low + 40} bpm", []).append(result)
     table = Table("SensSmartTech, S1", "Records", "F1", "Sensitivity", "Precision")
-    for low, high in [(_RATE_EDGES_BPM[0], _RATE_EDGES_BPM[-1]), *pairwise(_RATE_EDGES_BPM)]:
-        chosen = [each for rate_bpm, each in scores if low <= rate_bpm < high]
-        total = sum(chosen, Score())
-        figures = (total.f1, total.sensitivity, total.precision)
-        table.add_row(f"{low}-{high} bpm", str(len(chosen)), *(f"{figure:.1f}" for figure in figures))
+    for name, scores in groups.items():
+        table.add_row(name, str(len(scores)), *_rates(sum(scores, Score())))
+    return table
+
+
+def _rhythms(random: np.random.Generator) -> dict[str, np.ndarray]:
+    """The length of each cycle, in seconds."""
+    beat = np.arange(80)
+    return {
+        **{f"{rate_bpm} bpm": np.full(len(beat), 60 / rate_bpm) for rate_bpm in (40, 80, 120, 160, 200)},
+        "60 to 150 bpm at once": np.where(beat < 10, 1.0, 0.4),
+        "fibrillation": np.maximum(random.lognormal(np.log(0.7), 0.25, len(beat)), 0.35),
+        "bigeminy": np.where(beat % 2, 1.1, 0.55),
+        "dropped beats": np.where(beat % 6 == 5, 1.6, 0.8),
+        "pauses of 5 s": np.where(beat % 8 == 7, 5.0, 0.8),
+    }
+
+
+def rhythm_table(chosen: list[Recording], weights: Network) -> Table:
+    """Real beats spliced into other rhythms, by the code that does so for training."""
+    random = np.random.default_rng(1000)
+    totals: dict[str, Score] = defaultdict(Score)
+    for recording in chosen:
+        beats = beats_in(recording.band, recording.states_at(np.arange(len(recording.band)) / RATE_HZ))
+        for name, cycles_s in _rhythms(random).items() if len(beats) > 2 else ():
+            band, states = respliced(random, beats, cycles_s, 20 * RATE_HZ)
+            edges = np.flatnonzero(np.diff(states)) + 1
+            spliced = Recording(name, recording.population, band, edges / RATE_HZ, states[edges[:-1]])
+            sounds = segment(band, weights)
+            totals[name] += score(spliced, sounds, 1, 0.1) + score(spliced, sounds, 2, 0.1)
+    table = Table("Spliced rhythm", "F1", "Sensitivity", "Precision")
+    for name, total in totals.items():
+        table.add_row(name, *_rates(total))
     return table
 
 
@@ -101,7 +131,7 @@ def noise_table(weights: Network) -> Table:
     """New draws from the generators of the training noise, which flatters the result."""
     random = np.random.default_rng(1000)
     table = Table("Noise alone", f"Sounds in {_NOISE_MINUTES} min", "Minutes with any")
-    for kind in (noises.hiss, noises.hum, noises.speech, noises.rubbing, noises.breathing, noises.knocks):
+    for kind in noises.KINDS:
         minutes = (kind(random, 60 * RATE_HZ) + 0.02 * noises.hiss(random, 60 * RATE_HZ) for _ in range(_NOISE_MINUTES))
         counts = [len(segment(band_of(minute, RATE_HZ), weights)) for minute in minutes]
         table.add_row(kind.__name__, str(sum(counts)), str(np.count_nonzero(counts)))
@@ -130,6 +160,7 @@ def main() -> None:
     chosen, console = recordings(*options.part), Console()
     console.print(annotated_table(chosen, weights))
     console.print(outside_table(weights))
+    console.print(rhythm_table(chosen, weights))
     console.print(noise_table(weights))
     console.print(speed_table(np.concatenate([each.band for each in chosen[:20]]), weights))
 

@@ -4,18 +4,18 @@ from collections import Counter
 
 import numpy as np
 from numpy.random import Generator
-from scipy import signal
+from scipy import ndimage, signal
 
 from dsp.segmentation.features import Features
-from dsp.segmentation.states import ABSENT, FRAME_HZ, FRAME_SAMPLES
+from dsp.segmentation.states import ABSENT, FRAME_HZ, FRAME_SAMPLES, S1, S2
 from dsp.sound.channel import RATE_HZ
 from tools.evaluation.heart_sounds import UNKNOWN, Recording
 from tools.training.noises import any_noise, coloured, log_uniform, wander
-from tools.training.rhythms import beats_in, drawn_beats, respliced
+from tools.training.rhythms import any_cycles_s, beats_in, drawn_beats, respliced
 
 FRAMES = 8 * FRAME_HZ
 _FINE = 4  # recordings are kept at this many times the rate, so that stretching one needs no filter
-_NOISE_ONLY, _DRAWN, _RESPLICED = 0.1, 0.04, 0.22  # shares of the examples
+_NOISE_ONLY, _DRAWN, _RESPLICED = 0.16, 0.04, 0.26  # shares of the examples
 
 
 class Examples:
@@ -28,12 +28,8 @@ class Examples:
         known = np.array([(states != UNKNOWN).sum() for states in self._states])
         self._odds = np.cumsum(known**0.5 / np.array([sizes[each.population] for each in recordings]) ** 0.2)
 
-    def batch(self, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Features by example and frame, and the state of each frame."""
-        features, states = zip(*(self._example() for _ in range(size)), strict=True)
-        return np.stack(features), np.stack(states).astype(np.int64)
-
-    def _example(self) -> tuple[np.ndarray, np.ndarray]:
+    def draw(self) -> tuple[np.ndarray, np.ndarray]:
+        """The features and the state of each frame."""
         random = self._random
         # Some start with the stream, and some with the running values settled.
         count = (FRAMES + random.choice([0, 3 * FRAME_HZ])) * FRAME_SAMPLES
@@ -41,11 +37,11 @@ class Examples:
         if choice < _NOISE_ONLY:
             band, states = any_noise(random, count), np.full(count, ABSENT)
         elif choice < _NOISE_ONLY + _DRAWN:
-            band, states = respliced(random, drawn_beats(random), count)
+            band, states = respliced(random, drawn_beats(random), any_cycles_s(random), count)
         else:
             band, states = self._excerpt(count)
             if choice < _NOISE_ONLY + _DRAWN + _RESPLICED and len(beats := beats_in(band, states)) > 2:
-                band, states = respliced(random, beats, count)
+                band, states = respliced(random, beats, any_cycles_s(random), count)
         band, states = _disturbed(random, band, states)
         count = max(len(band) // FRAME_SAMPLES, FRAMES) * FRAME_SAMPLES
         band = np.r_[band, np.full(count, np.nan)][:count]
@@ -68,15 +64,18 @@ class Examples:
 
 def _disturbed(random: Generator, band: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     count = len(band)
+    if random.random() < 0.3:  # exercise and the site of listening tip the balance of the two sounds
+        louder = (states == S1) * random.uniform(-1, 1.8) + (states == S2) * random.uniform(-0.7, 0.7)
+        band = band * np.exp(ndimage.uniform_filter1d(louder, 30))
     if random.random() < 0.6:
         band = coloured(random, band)
     band = band / (band.std() + 1e-20)
     if random.random() < 0.45:
-        band += log_uniform(random, 0.05, 1.0) * any_noise(random, count)
+        band += log_uniform(random, 0.05, 1.2) * any_noise(random, count)
     if random.random() < 0.3:
         band *= np.exp(0.4 * wander(random, count, 1))
     if random.random() < 0.08:
-        band[random.integers(count) :] *= log_uniform(random, 0.01, 100)
+        band[random.integers(count) :] *= log_uniform(random, 0.003, 300)
     if random.random() < 0.05:
         band = np.tanh(band / log_uniform(random, 1, 4))
     if random.random() < 0.12:  # the stethoscope is lifted, or the stream fails

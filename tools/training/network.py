@@ -1,6 +1,6 @@
 """Fits the network of `dsp.segmentation.emissions`. The only module that needs PyTorch."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,16 @@ from dsp.segmentation.emissions import TAPS, WIDTH, Network
 from dsp.segmentation.features import FEATURES
 from dsp.segmentation.states import STATES
 from tools.evaluation.heart_sounds import UNKNOWN
+from tools.training.batches import Batches
 
-# A layer with a lead of 0 looks only back. Together they see 1.2 s ahead and 5 s back.
+# A layer with a lead of 0 looks only back. Together they see 1 s ahead and 5.6 s back.
 DILATIONS = (1, 2, 4, 8, 16, 32, 1, 3, 6, 12, 24, 48, 2, 5, 1)
-LEADS = (1, 2, 4, 8, 16, 0, 1, 3, 6, 12, 0, 0, 2, 5, 1)
+LEADS = (1, 2, 4, 8, 16, 0, 1, 3, 6, 0, 0, 0, 2, 5, 1)
 
-_BATCH = 16
 _LAYER_RATE, _OTHER_RATE = 0.012, 0.005
 _MOMENTUM = 0.93
 _DECAY = 0.03
 _WARM_UP_STEPS = 30
-
-Batches = Callable[[int], tuple[np.ndarray, np.ndarray]]
 
 
 def fit(batches: Batches, steps: int, seed: int) -> Iterator[tuple[float, Network]]:
@@ -37,9 +35,11 @@ def fit(batches: Batches, steps: int, seed: int) -> Iterator[tuple[float, Networ
     adam = torch.optim.AdamW([first, biases, last], betas=(0.9, 0.98))
     velocity = torch.zeros_like(kernels)
     for step in range(steps):
-        features, states = map(torch.from_numpy, batches(_BATCH))
+        features, states = map(torch.from_numpy, batches.draw())
         logits = _logits(features, first, kernels, biases, last)
-        loss = functional.cross_entropy(logits.transpose(1, 2), states, ignore_index=UNKNOWN)
+        losses = functional.cross_entropy(logits.transpose(1, 2), states, ignore_index=UNKNOWN, reduction="none")
+        batches.review(losses.detach().numpy())
+        loss = losses.mean()
         *others, gradient = torch.autograd.grad(loss, (first, biases, last, kernels))
         first.grad, biases.grad, last.grad = others
         pace = min((step + 1) / _WARM_UP_STEPS, 1, 1.4 * (1 - step / steps))

@@ -1,6 +1,5 @@
 """What a stethoscope hears besides a heart. Each is made at the band's rate, with a spread of about one."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -62,6 +61,15 @@ def hiss(random: Generator, count: int) -> np.ndarray:
     return _unit(coloured(random, white) if random.random() < 0.7 else white)
 
 
+def rumble(random: Generator, count: int) -> np.ndarray:
+    """Noise in a narrow band, whose loudness rises and falls by chance about as fast as heart sounds do."""
+    if random.random() < 0.5:
+        shape = _butterworth(4, 5 * int(random.integers(3, 14)), "lowpass")
+    else:
+        shape = signal.iirpeak(log_uniform(random, 25, 150), log_uniform(random, 1.5, 15), RATE_HZ)
+    return _unit(signal.lfilter(*shape, random.standard_normal(count)))
+
+
 def hum(random: Generator, count: int) -> np.ndarray:
     pitch_hz = random.choice([50, 60, log_uniform(random, 20, 200)]) + random.normal(0, 0.1)
     phase = (2 * np.pi * pitch_hz / RATE_HZ * np.arange(count)).astype(np.float32)
@@ -102,13 +110,17 @@ def breathing(random: Generator, count: int) -> np.ndarray:
 
 
 def knocks(random: Generator, count: int) -> np.ndarray:
+    if random.random() < 0.3:  # jolts of the chest piece, which are low in pitch
+        jolts = random.standard_normal(count) * (random.random(count) < log_uniform(random, 1, 30) / RATE_HZ)
+        return _unit(coloured(random, signal.lfilter([1], [1, -random.uniform(0.7, 0.99)], jolts)))
     envelope = _bursts(random, count, (0.005, 0.15), log_uniform(random, 0.2, 4), random.uniform(0, 5))
     return _unit(coloured(random, hiss(random, count) * envelope))
 
 
-_KINDS: tuple[Callable[[Generator, int], np.ndarray], ...] = (hiss, hum, speech, rubbing, rubbing, breathing, knocks)
+KINDS = (hiss, rumble, hum, speech, rubbing, breathing, knocks)
+_SHARES = (0.12, 0.15, 0.07, 0.17, 0.24, 0.08, 0.17)
 
 
 def any_noise(random: Generator, count: int) -> np.ndarray:
-    noise = _KINDS[random.integers(len(_KINDS))](random, count)
+    noise = KINDS[random.choice(len(KINDS), p=_SHARES)](random, count)
     return _unit(band_limited(noise + log_uniform(random, 0.002, 0.5) * hiss(random, count)))

@@ -27,9 +27,9 @@ def beats_in(band: np.ndarray, states: np.ndarray) -> list[Beat]:
 def drawn_beats(random: Generator) -> list[Beat]:
     """Tone bursts over faint hiss: far cleaner than any recording, as from a training manikin."""
     t_s = np.arange(120) / RATE_HZ
-    pitch_hz, floor = log_uniform(random, 30, 90), log_uniform(random, 0.001, 0.15)
+    pitch_hz, floor = log_uniform(random, 30, 110), log_uniform(random, 0.001, 0.15)
     shapes = []
-    for length, width_s, pitch, size in ((120, 0.014, 1, 1), (90, 0.009, 1.3, log_uniform(random, 0.15, 2))):
+    for length, width_s, pitch, size in ((120, 0.014, 1, 1), (90, 0.009, 1.3, log_uniform(random, 0.08, 2))):
         shape = np.zeros(length)
         for part in range(random.integers(1, 4)):
             x_s = t_s[:length] - t_s[length // 2] - random.uniform(-0.02, 0.02)
@@ -41,25 +41,24 @@ def drawn_beats(random: Generator) -> list[Beat]:
     return [np.split(beat, (120, 310, 400)) for beat in beats]
 
 
-def respliced(random: Generator, beats: list[Beat], count: int) -> tuple[np.ndarray, np.ndarray]:
-    """`count` samples and their states."""
-    cycles_s = _cycles_s(random, 60)
-    usual_s, build, pausing = cycles_s[0], random.uniform(0.85, 1.15), random.random() < 0.3
+def respliced(random: Generator, beats: list[Beat], cycles_s: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Up to `count` samples, and their states. The stream starts anywhere in the first second."""
+    usual_s, build = np.median(cycles_s[:5]), random.uniform(0.75, 1.15)
     unevenness = random.uniform(0, 0.35)
+    # A racing heart contracts hard, and its S1 can be many times louder than its S2.
+    vigour = log_uniform(random, 1, 6) if usual_s < 0.5 and random.random() < 0.6 else 1
     pieces, states, first, made = [], [], random.integers(len(beats)), 0
     for k, cycle_s in enumerate(cycles_s):
         s1, systole, s2, diastole = beats[(first + k) % len(beats)]
         # S1 to S2 goes about with the root of the cycle (Bazett), and follows a change of rate slowly.
-        usual_s += 0.3 * (cycle_s - usual_s)
+        usual_s += 0.3 * (min(cycle_s, 1.5 * usual_s, 1.8) - usual_s)
         interval = round(min(0.34 * usual_s**0.55 * build, 0.46) * random.normal(1, 0.02) * RATE_HZ)
         if usual_s < 0.5:
             s1, s2 = _trimmed(s1, round(220 * usual_s + 10)), _trimmed(s2, round(180 * usual_s + 10))
         systole = _resized(random, systole, max(interval - (len(s1) + len(s2)) // 2, 45))
         rest = max(round(cycle_s * RATE_HZ) - len(s1) - len(systole) - len(s2), 55)
-        if pausing and random.random() < 0.2 * usual_s:
-            rest += round(log_uniform(random, 0.5, 7) * RATE_HZ)
-        sounds = [each * random.lognormal(0, unevenness) for each in (s1, s2)]
-        pieces += [sounds[0], systole, sounds[1], _resized(random, diastole, rest)]
+        s1, s2 = _louder(s1, vigour * random.lognormal(0, unevenness)), _louder(s2, random.lognormal(0, unevenness))
+        pieces += [s1, systole, s2, _resized(random, diastole, rest)]
         lengths = [len(s1), len(systole), len(s2), min(rest, _LONGEST_DIASTOLE), max(rest - _LONGEST_DIASTOLE, 0)]
         states.append(np.repeat((*_CYCLE, ABSENT), lengths))
         made += sum(lengths)
@@ -69,8 +68,8 @@ def respliced(random: Generator, beats: list[Beat], count: int) -> tuple[np.ndar
     return np.concatenate(pieces)[start : start + count], np.concatenate(states)[start : start + count]
 
 
-def _cycles_s(random: Generator, count: int) -> np.ndarray:
-    cycles_s = np.full(count, 60 / log_uniform(random, 38, 210))
+def any_cycles_s(random: Generator, count: int = 60) -> np.ndarray:
+    cycles_s = np.full(count, 60 / random.choice([log_uniform(random, 38, 210), random.uniform(38, 210)]))
     choice = random.random()
     if choice < 0.25:  # fibrillation
         cycles_s *= random.lognormal(0, random.uniform(0.1, 0.3), count)
@@ -80,7 +79,18 @@ def _cycles_s(random: Generator, count: int) -> np.ndarray:
     elif choice < 0.6:  # a sudden change of rate
         cycles_s[random.integers(3, 14) :] *= log_uniform(random, 0.5, 2)
     cycles_s *= np.exp(random.uniform(0, 0.08) * wander(random, count, RATE_HZ / 3))
-    return np.clip(cycles_s, 0.28, 1.8)
+    cycles_s = np.clip(cycles_s, 0.28, 1.8)
+    if random.random() < 0.4:  # dropped beats, where the rhythm most suggests one, and arrests
+        paused = random.random(count) < 0.2 * cycles_s
+        paused[:3] = False
+        cycles_s[paused] += cycles_s[paused] if random.random() < 0.4 else log_uniform(random, 0.5, 7)
+    return cycles_s
+
+
+def _louder(sound: np.ndarray, gain: float) -> np.ndarray:
+    """Leaves the ends as they are, so that the joins do not click."""
+    at = np.arange(len(sound))
+    return sound * gain ** np.minimum(np.minimum(at, at[::-1]) / _FADE, 1)
 
 
 def _trimmed(sound: np.ndarray, length: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from models.segmenter import SHIPPED, save_weights
 from tools.evaluation.heart_sounds import recordings
+from tools.training.batches import Batches
 from tools.training.examples import Examples
 from tools.training.network import fit
 
@@ -17,7 +18,7 @@ _REPORT_STEPS = 250
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tools/train", description=__doc__)
     parser.add_argument("--out", type=Path, default=SHIPPED, help="the weights to write (default: the shipped ones)")
-    parser.add_argument("--steps", type=int, default=10000)
+    parser.add_argument("--steps", type=int, default=11000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--leave-out", nargs="+", default=[], choices=[*"abcdef", "CirCor"], help="populations")
     options = parser.parse_args()
@@ -28,10 +29,11 @@ def main() -> None:
     chosen = [each for each in recordings("training") if each.population not in options.leave_out]
     if not chosen:
         parser.error("no recording is left to train on")
-    examples = Examples(chosen, np.random.default_rng(options.seed))
+    random = np.random.default_rng(options.seed)
+    batches = Batches(Examples(chosen, random), random)
     losses = []
     with threadpool_limits(1):
-        for loss, network in fit(examples.batch, options.steps, options.seed):
+        for loss, network in fit(batches, options.steps, options.seed):
             losses.append(loss)
             if len(losses) % _REPORT_STEPS == 0:
                 print(f"step {len(losses)} of {options.steps}: loss {np.mean(losses[-_REPORT_STEPS:]):.3f}", flush=True)

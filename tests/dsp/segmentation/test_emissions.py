@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from scipy.special import log_softmax
+
+from dsp.segmentation.emissions import MAX_DILATION, TAPS, WIDTH, Emissions, Network
+from dsp.segmentation.features import FEATURES
+from dsp.segmentation.states import STATES
+
+
+def whole_recording(network, features):
+    """The network as training runs it, with zeros beyond both ends."""
+    h = features @ network.first[:-1] + network.first[-1]
+    for layer, dilation, lead in zip(network.layers, network.dilations, network.leads, strict=True):
+        padded = np.pad(np.maximum(h, 0), (((TAPS - 1) * dilation - lead, lead), (0, 0)))
+        h = h + np.hstack([padded[tap * dilation :][: len(h)] for tap in range(TAPS)]) @ layer[:-1] + layer[-1]
+    return log_softmax(np.maximum(h, 0) @ network.last[:-1] + network.last[-1], axis=1)
+
+
+@pytest.mark.parametrize("frames", [1, 5, 400])
+def test_streaming_equals_the_whole_recording(frames):
+    random = np.random.default_rng(0)
+    shapes = ((FEATURES + 1, WIDTH), (3, TAPS * WIDTH + 1, WIDTH), (WIDTH + 1, STATES), (frames, FEATURES))
+    *weights, features = (random.normal(0, 0.2, shape).astype(np.float32) for shape in shapes)
+    network = Network(*weights, np.array([1, MAX_DILATION, 8]), np.array([1, 0, 8]))
+    emissions = Emissions(network)
+    streamed = [emissions.push(block) for block in np.array_split(features, 7)]
+    assert sum(map(len, streamed)) == max(frames - emissions.lead_frames, 0)
+    assert np.allclose(np.concatenate((*streamed, emissions.finish())), whole_recording(network, features), atol=1e-4)
