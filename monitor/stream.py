@@ -51,11 +51,14 @@ class Stream(Message, frozen=True):
     `marks` are learned, and calibration ends by itself at `calibration_ends_s`. `script` is what the simulator does,
     for display only. `speed` is in multiples of real time, `None` being as fast as the analysis goes;
     `calibration_speed` takes its place until calibration ends.
+
+    `offset` is that between the ECG and the sound, where two devices give them. `session` is shared by the streams
+    of one run, across restarts. `started` is the Unix time of a device's first sample.
     """
 
     stream: str
     file: str
-    origin: Literal["simulated", "replay"]
+    origin: Literal["simulated", "replay", "device"]
     channels: Annotated[tuple[Channel, ...], Meta(min_length=1, max_length=MAX_SOUND_CHANNELS + 2)]
     duration_s: float | None = None
     marks: tuple[Span, ...] = ()
@@ -63,6 +66,9 @@ class Stream(Message, frozen=True):
     script: tuple[Span, ...] = ()
     speed: float | None = None
     calibration_speed: float | None = None
+    offset: Literal["known", "estimated", "unknown"] = "known"
+    session: str = ""
+    started: float | None = None
     time_s: float = 0.0
 
     def indices(self, role: Role) -> list[int]:

@@ -25,3 +25,4 @@ class Plan(Struct, frozen=True):
     seed: int = 0
     self_marking: bool = False
     whole_calibration: bool = True
+    offset_ms: float | None = None

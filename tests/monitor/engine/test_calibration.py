@@ -120,5 +120,5 @@ def test_the_summary_names_stages_that_cannot_be_told_apart():
     events = operate(Engine(), {1: Mark(REST), 18: Mark(same), 35: Mark(None), 85: Mark(PEAK), 105: Freeze()})
     report = only(Calibration, events)[-1]
     assert report.alike == ((REST, same),)
-    assert report.stages[2].accuracy == 1 > report.stages[0].accuracy + report.stages[1].accuracy - 0.5
+    assert report.stages[2].accuracy == 1 and min(each.accuracy for each in report.stages) < 0.7
     assert "rest and same cannot be told apart" in only(Notice, events)[0].text
