@@ -50,54 +50,54 @@ class CalibrationSet:
     """
 
     def __init__(self, saved: Examples | None = None, counts: tuple[int, ...] = ()) -> None:
-        self._takes: list[Take] = []
+        self.takes: list[Take] = []
         if saved:
             takes = [self.begin(stage) for stage in saved.stages]
             for stage, sample in zip(saved.stage, saved.samples(), strict=True):
                 takes[stage].add(sample)
             for take, count in zip(takes, counts, strict=True):
                 take.beats = count
-        self._saved = len(self._takes)
+        self._saved = len(self.takes)
 
     def begin(self, stage: Stage) -> Take:
-        self._takes.append(Take(stage))
-        return self._takes[-1]
+        self.takes.append(Take(stage))
+        return self.takes[-1]
 
     def add(self, take: Take, sample: Sample) -> None:
         take.add(sample)
-        takes = [each for each in self._takes if each.stage == take.stage]
+        takes = [each for each in self.takes if each.stage == take.stage]
         if sum(each.kept for each in takes) > KEPT_BEATS:
             max(takes, key=lambda each: each.kept).thin()
 
     def undo(self) -> Take | None:
         """Forgets the latest mark. What a saved model brought stays."""
-        if len(self._takes) == self._saved:
+        if len(self.takes) == self._saved:
             return None
-        take = self._takes.pop()
+        take = self.takes.pop()
         take.undone = True
         return take
 
     @property
     def counts(self) -> dict[Stage, int]:
         counts: Counter[Stage] = Counter()
-        for take in self._takes:
+        for take in self.takes:
             counts[take.stage] += take.beats
         return {stage: count for stage, count in counts.items() if count}
 
     def ready(self) -> dict[Stage, int]:
         """The counts of the stages with enough beats to be learned."""
         kept: Counter[Stage] = Counter()
-        for take in self._takes:
+        for take in self.takes:
             kept[take.stage] += take.kept
         return {stage: count for stage, count in self.counts.items() if kept[stage] >= MIN_BEATS}
 
     def pressure_beats(self) -> int:
         ready = self.ready()
-        return sum(take.pressure_beats for take in self._takes if take.stage in ready)
+        return sum(take.pressure_beats for take in self.takes if take.stage in ready)
 
     def samples(self) -> dict[Stage, list[Sample]]:
         """Of the stages that are ready."""
         return {
-            stage: [sample for take in self._takes if take.stage == stage for run in take.runs for sample in run]
+            stage: [sample for take in self.takes if take.stage == stage for run in take.runs for sample in run]
             for stage in self.ready()
         }

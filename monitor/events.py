@@ -1,12 +1,12 @@
 """What flows out of the engine. Every event has `time_s`, in seconds from the start of its stream."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 from msgspec.structs import asdict, replace
 
 from models.stage import Stage
-from monitor.stream import Message, Role, Stream
+from monitor.stream import Command, Message, Role, Stream
 
 TRACE_SPAN_S = 0.008
 
@@ -32,6 +32,7 @@ class Beat(Message, frozen=True):
     breath_phase: Literal["inspiration", "expiration"] | None = None
     breath_effort: float | None = None
     timing: Literal["ecg", "sound"] = "ecg"
+    offset: Literal["known", "estimated", "unknown"] = "known"
     ecg_quality: str | None = None
     sound_quality: str | None = None
     r_to_s1_ms: float | None = None
@@ -104,6 +105,33 @@ class Notice(Message, frozen=True):
     warning: bool = False
 
 
+class Alarm(Message, frozen=True):
+    """An alarm has begun or ended. A `technical` one is about the equipment, and not the patient."""
+
+    time_s: float
+    name: str
+    priority: Literal["high", "medium", "low"]
+    active: bool
+    technical: bool
+    text: str
+
+
+class Posted(Struct, frozen=True):
+    """`at` is a Unix time."""
+
+    alarm: Alarm
+    at: Annotated[float, Meta(ge=0, lt=1e11)]
+    acknowledged: bool = False
+
+
+class Board(Message, frozen=True):
+    """The alarms that are up, the most urgent first, and the latest changes. Sent whenever either changes."""
+
+    time_s: float
+    shown: tuple[Posted, ...]
+    history: tuple[Posted, ...]
+
+
 class Trace(Message, frozen=True):
     """A signal for drawing: its low and high in each span of `TRACE_SPAN_S` from `time_s` on."""
 
@@ -121,6 +149,7 @@ class Status(Message, frozen=True):
     lost_samples: int
     repeated_samples: int
     bad_messages: int
+    silenced_s: float = 0.0
 
 
 class End(Message, frozen=True):
@@ -129,4 +158,18 @@ class End(Message, frozen=True):
     time_s: float
 
 
-Event = Stream | Beat | Systole | Lead | Gap | Calibration | Notice | Trace | Status | End
+class Operated(Message, frozen=True):
+    """For the recording only: a command, and when it was given."""
+
+    time_s: float
+    command: Command
+
+
+class Model(Message, frozen=True):
+    """For the recording only: a model file. The `initial` one is that which the run was started with."""
+
+    data: bytes
+    initial: bool
+
+
+Event = Stream | Beat | Systole | Lead | Gap | Calibration | Notice | Alarm | Board | Trace | Status | End

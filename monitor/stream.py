@@ -53,7 +53,8 @@ class Stream(Message, frozen=True):
     `calibration_speed` takes its place until calibration ends.
 
     `offset` is that between the ECG and the sound, where two devices give them. `session` is shared by the streams
-    of one run, across restarts. `started` is the Unix time of a device's first sample.
+    of one run, across restarts. `started` is the Unix time of a device's first sample. `recorded` says
+    that acquisition keeps a recording, and wants the analysis's results for it.
     """
 
     stream: str
@@ -69,6 +70,7 @@ class Stream(Message, frozen=True):
     offset: Literal["known", "estimated", "unknown"] = "known"
     session: str = ""
     started: float | None = None
+    recorded: bool = False
     time_s: float = 0.0
 
     def indices(self, role: Role) -> list[int]:
@@ -110,4 +112,12 @@ class Resume(Message, frozen=True):
     """Open a frozen model, to add beats and stages to it."""
 
 
-Command = Mark | Freeze | Undo | Resume
+class Acknowledge(Message, frozen=True):
+    """The operator has seen the alarms that are up."""
+
+
+class Silence(Message, frozen=True):
+    """No alarm sounds for a while; or, during that while, they sound again."""
+
+
+Command = Mark | Freeze | Undo | Resume | Acknowledge | Silence

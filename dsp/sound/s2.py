@@ -24,6 +24,12 @@ def usual_systole_ms(rr_s: float | None) -> float:
     return 385 * float(np.sqrt(min(rr_s or 0.8, 1.25)))
 
 
+def is_audible(band: History, s1_ms: int, s2_ms: int) -> bool:
+    """Whether a peak rises above the quiet parts of the systole before it."""
+    loudness = envelope(band.read(s1_ms - REACH_MS, s2_ms + REACH_MS + 1))
+    return len(loudness) > 0 and bool(loudness[-1] >= _MIN_PROMINENCE * np.quantile(loudness, 0.1))
+
+
 class S2Finder:
     """After Syed et al. 2007: S2 follows the T wave, and lies near the patient's own length of systole.
 

@@ -11,12 +11,14 @@ def acquire(
     pcg: o.Pcg = None,
     pressure: o.Pressure = None,
     speed: o.Speed = "1",
+    record: o.Record = None,
+    offset_ms: o.OffsetMs = None,
     bed: o.BedOption = o.DEFAULT_BED,
     seed: o.Seed = 0,
 ) -> None:
     """The acquisition process alone: publish samples.
 
-    It starts when the first subscriber is there; faster than real time, when `serve` is.
+    A replay starts when the first subscriber is there; faster than real time, when `serve` is.
     """
     from monitor.processes import acquisition
 
@@ -27,5 +29,8 @@ def acquire(
         o.parse_speed(speed),
         seed=seed,
         whole_calibration=False,
+        offset_ms=offset_ms,
     )
-    acquisition.acquire(AcquisitionJob(bed or o.DEFAULT_BED, plan), stop_on_signals())
+    acquisition.acquire(
+        AcquisitionJob(bed or o.DEFAULT_BED, plan, o.recording_target(record, sources)), stop_on_signals()
+    )

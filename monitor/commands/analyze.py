@@ -27,16 +27,23 @@ def analyze(
     from monitor.engine.engine import Engine
     from monitor.engine.offline import run_offline
     from monitor.events import Notice
-    from monitor.output.model_store import load_model
+    from monitor.output.model_store import starting_model
     from monitor.output.table import BeatTable, check_table_target
     from monitor.sources.opening import open_sources
 
     recipe = o.recipe(model, method, representation, distance, classifier, reject_noisy)
     if out:
         check_table_target(Path(out))
-    engine = Engine(load_model(Path(model)) if model else None, recipe)
+    engine = Engine(starting_model(model, None if stages else sources[0]), recipe)
     opened = open_sources(
-        Plan(tuple(sources), o.channel_choice(ecg, pcg, pressure), stages, seed=seed, whole_calibration=not model)
+        Plan(
+            tuple(sources),
+            o.channel_choice(ecg, pcg, pressure),
+            stages,
+            seed=seed,
+            whole_calibration=not model,
+            recorded_marks=not model,
+        )
     )
     with BeatTable(Path(out) if out else None) as table:
         for event in run_offline(engine, opened):

@@ -27,12 +27,14 @@ def demo(
     reject_noisy: o.RejectNoisy = False,
     save_model: o.SaveModel = None,
     out: o.Out = None,
+    record: o.Record = None,
+    alarms: o.Alarms = None,
     headless: o.Headless = False,
     bed: o.BedOption = None,
     seed: o.Seed = 0,
 ) -> None:
     """Watch a simulated patient: a sped-up calibration, then live labels."""
-    from monitor.processes.viewer import run_monitor
+    from monitor.processes.supervisor import run_monitor
 
     recipe = o.recipe(None, method, representation, distance, classifier, reject_noisy)
     bed = o.own_bed(bed)
@@ -43,5 +45,9 @@ def demo(
         seed=seed,
         self_marking=True,
     )
-    analysis = AnalysisJob(bed, None, recipe, save_model and o.model_target(save_model, out), out, followed=True)
-    run_monitor(AcquisitionJob(bed, plan, followed=True), analysis, headless)
+    analysis = AnalysisJob(
+        bed, None, recipe, save_model and o.model_target(save_model, out), out, alarms, followed=True
+    )
+    run_monitor(
+        AcquisitionJob(bed, plan, o.recording_target(record, [], out, save_model), followed=True), analysis, headless
+    )

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from monitor.commands import keys
 from monitor.commands.acquire import acquire
 from monitor.commands.analyze import analyze
 from monitor.commands.calibrate import calibrate
@@ -23,6 +24,7 @@ app = typer.Typer(
 )
 for command in (demo, run, calibrate, analyze, acquire, serve, watch):
     app.command()(command)
+app.add_typer(keys.app, name="keys")
 
 
 @app.callback(invoke_without_command=True)

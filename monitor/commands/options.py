@@ -11,6 +11,7 @@ from typer import Argument, Option
 from models.recipe import Distance, Method, Recipe, Representation, Rule
 from monitor.errors import InputError
 from monitor.sources.plan import ChannelChoice
+from monitor.wire.address import Bed
 
 DEFAULT_BED = "default"
 MIN_SPEED = 0.01
@@ -19,7 +20,7 @@ Sources = Annotated[
     list[str],
     Argument(
         metavar="SOURCE...",
-        help="WFDB (.hea), WAV or FLAC files, in order; A+B for two recorded together; sim:stress or sim:breathing.",
+        help="Files in order (WFDB, WAV, FLAC, recordings; A+B for a pair), a device (see `devices`), or sim:stress.",
     ),
 ]
 Ecg = Annotated[
@@ -57,9 +58,19 @@ Speed = Annotated[str, Option("--speed", metavar="N|max", help="Times real time;
 Out = Annotated[str | None, Option("--out", metavar="CSV", help="Write the beat table here.")]
 Headless = Annotated[bool, Option("--headless", help="Write JSON Lines instead of showing the dashboard.")]
 Seed = Annotated[int, Option("--seed", metavar="N", min=0, help="The simulator's random seed.")]
+Beds = Annotated[list[str] | None, Option("--bed", metavar="BED", help="A name, or [NAME=]tcp://HOST:PORT. Repeats.")]
+Alarms = Annotated[str | None, Option("--alarms", metavar="TOML", help="Alarm limits other than the usual ones.")]
+Record = Annotated[
+    str | None,
+    Option("--record", metavar="FILE|none", help="Keep everything in this new file. A device is recorded unasked."),
+]
+OffsetMs = Annotated[
+    float | None,
+    Option("--offset-ms", metavar="MS", min=-2000, max=2000, help="With two devices: how much later the sound comes."),
+]
 BedOption = Annotated[
     str | None,
-    Option("--bed", metavar="BED", help="Where the sockets are: a name private to you, or tcp://127.0.0.1:PORT."),
+    Option("--bed", metavar="BED", help="Where the sockets are: a name private to you, or tcp://HOST:PORT."),
 ]
 
 
@@ -109,8 +120,31 @@ def own_bed(bed: str | None) -> str:
     return bed or f"run-{os.getpid()}"
 
 
-def model_target(save_model: str | None, out: str | None) -> str:
+def distinct_beds(addresses: list[str]) -> list[Bed]:
+    beds = [Bed(address) for address in addresses]
+    names = [bed.name for bed in beds]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"bed {twice[0]} is given twice; give each bed its own name")
+    return beds
+
+
+def recording_target(record: str | None, sources: list[str], *others: str | None) -> str | None:
+    """What a device gives cannot be had again, so it is recorded unless the user declines."""
+    from monitor.sources.devices.live import is_device
+
+    if record and any(other and Path(other).resolve() == Path(record).resolve() for other in others):
+        raise InputError(f"--record {record} is also another output; give each its own file")
+    if record is None and any(map(is_device, sources)):
+        return f"{_new_name()}.s1mon"
+    return None if record is None or record.casefold() == "none" else record
+
+
+def model_target(save_model: str | None, out: str | None, bed: str = "") -> str:
     """A calibration is always saved: where the user says, or in this folder under a new name."""
     if out and save_model and Path(out).resolve() == Path(save_model).resolve():
         raise InputError(f"--out and --save-model both name {out}; give each its own file")
-    return save_model or f"s1mon-{datetime.now():%Y%m%d-%H%M%S}-{os.getpid()}.model"
+    return save_model or f"{_new_name()}{bed and '-' + bed}.model"
+
+
+def _new_name() -> str:
+    return f"s1mon-{datetime.now():%Y%m%d-%H%M%S}-{os.getpid()}"

@@ -18,6 +18,9 @@ def run(
     pressure: o.Pressure = None,
     speed: o.Speed = "1",
     out: o.Out = None,
+    record: o.Record = None,
+    alarms: o.Alarms = None,
+    offset_ms: o.OffsetMs = None,
     headless: o.Headless = False,
     bed: o.BedOption = None,
     seed: o.Seed = 0,
@@ -26,7 +29,7 @@ def run(
 
     Without --model, mark stages with the keys or with --stages, and the monitor calibrates as it goes.
     """
-    from monitor.processes.viewer import run_monitor
+    from monitor.processes.supervisor import run_monitor
 
     recipe = o.recipe(model, method, representation, distance, classifier, reject_noisy)
     bed = o.own_bed(bed)
@@ -37,6 +40,21 @@ def run(
         o.parse_speed(speed),
         seed=seed,
         whole_calibration=not model,
+        recorded_marks=not model,
+        offset_ms=offset_ms,
     )
-    analysis = AnalysisJob(bed, model, recipe, o.model_target(save_model, out), out, followed=True)
-    run_monitor(AcquisitionJob(bed, plan, followed=True), analysis, headless)
+    analysis = AnalysisJob(
+        bed,
+        model,
+        recipe,
+        o.model_target(save_model, out),
+        out,
+        alarms,
+        replayed=None if stages else sources[0],
+        followed=True,
+    )
+    run_monitor(
+        AcquisitionJob(bed, plan, o.recording_target(record, sources, out, save_model), followed=True),
+        analysis,
+        headless,
+    )

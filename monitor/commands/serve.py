@@ -1,9 +1,19 @@
+from typing import Annotated
+
+from typer import Option
+
 from monitor.commands import options as o
+from monitor.errors import InputError
 from monitor.processes.jobs import AnalysisJob
 from monitor.processes.signals import stop_on_signals
 
 
 def serve(
+    bed: o.Beds = None,
+    source: Annotated[
+        list[str] | None,
+        Option(metavar="BED", help="Where `acquire` is, if not at --bed: once for each bed, in order."),
+    ] = None,
     model: o.Model = None,
     save_model: o.SaveModel = None,
     method: o.MethodOption = None,
@@ -11,12 +21,29 @@ def serve(
     distance: o.DistanceOption = None,
     classifier: o.Classifier = None,
     reject_noisy: o.RejectNoisy = False,
+    alarms: o.Alarms = None,
     out: o.Out = None,
-    bed: o.BedOption = o.DEFAULT_BED,
 ) -> None:
-    """The analysis process alone: take samples from `acquire`, publish events."""
+    """The analysis process alone: take samples from `acquire`, publish events.
+
+    With several beds, {bed} in a file's name stands for each bed's name.
+    """
     from monitor.processes import analysis
 
     recipe = o.recipe(model, method, representation, distance, classifier, reject_noisy)
-    job = AnalysisJob(bed or o.DEFAULT_BED, model, recipe, o.model_target(save_model, out), out)
-    analysis.serve(job, stop_on_signals())
+    beds = o.distinct_beds(bed or [o.DEFAULT_BED])
+    if source and len(source) != len(beds):
+        raise InputError(f"there are {len(beds)} beds and {len(source)} sources; give one --source for each --bed")
+    for flag, path in (("--model", model), ("--save-model", save_model), ("--out", out)):
+        if path and len(beds) > 1 and "{bed}" not in path:
+            raise InputError(f"{flag} {path} would be shared by several patients; put {{bed}} in its name")
+    jobs = []
+    for i, each in enumerate(beds):
+        own_model, own_save, own_out, own_alarms = (
+            p and p.replace("{bed}", each.name) for p in (model, save_model, out, alarms)
+        )
+        target = o.model_target(own_save, own_out, each.name if len(beds) > 1 else "")
+        jobs.append(
+            AnalysisJob(each.address, own_model, recipe, target, own_out, own_alarms, source[i] if source else None)
+        )
+    analysis.serve(jobs, stop_on_signals())

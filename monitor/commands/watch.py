@@ -1,20 +1,25 @@
+from typing import Annotated
+
+from typer import Argument
+
 from monitor.commands import options as o
-from monitor.errors import InputError, say
+from monitor.errors import say
+from monitor.processes.signals import stop_on_signals
 
 
-def watch(bed: o.BedOption = None, headless: o.Headless = False) -> None:
-    """The dashboard alone, on a bed that `serve` or `run` analyses.
+def watch(
+    beds: Annotated[list[str] | None, Argument(metavar="[BED]...", help="Names, or [NAME=]tcp://HOST:PORT.")] = None,
+    bed: o.Beds = None,
+    headless: o.Headless = False,
+) -> None:
+    """The dashboard alone; with several beds, the ward view.
 
-    Without --bed it takes your one running monitor.
+    Without a bed it shows those of yours that are running on this machine.
     """
-    from monitor.processes.viewer import watch_bed
-    from monitor.wire.address import Bed, running_beds
+    from monitor.processes.viewer import watch_beds
+    from monitor.wire.address import running_beds
 
-    if bed is None:
-        running = running_beds()
-        if len(running) > 1:
-            raise InputError(f"several beds are running ({', '.join(running)}); choose one with --bed")
-        if not running:
-            say(f"no monitor is running; waiting for bed {o.DEFAULT_BED}")
-        bed = running[0] if running else o.DEFAULT_BED
-    watch_bed(Bed(bed), headless)
+    addresses = [*(beds or ()), *(bed or ())] or running_beds()
+    if not addresses:
+        say(f"no monitor is running; waiting for bed {o.DEFAULT_BED}")
+    watch_beds(o.distinct_beds(addresses or [o.DEFAULT_BED]), headless, stop_on_signals())

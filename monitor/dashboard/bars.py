@@ -1,5 +1,6 @@
 """The lines at the top and bottom: source and link, notices, keys."""
 
+from collections.abc import Iterable
 from pathlib import PurePath
 
 from rich.text import Text
@@ -10,25 +11,39 @@ from monitor.dashboard.state import View, clock
 from monitor.errors import printable
 
 DISCLAIMER = "Research software, not a certified medical device."
+_ALWAYS = (("?", "help"), ("q", "quit"))
 
 
 def top(view: View, width: int, height: int) -> list[Text]:
-    left = Text.assemble(("s1mon ", f"bold {palette.PLAIN}"))
+    left = Text.assemble((f"{view.bed if view.on_ward else 's1mon'} ", f"bold {palette.PLAIN}"))
     stream = view.stream
     if stream is None:
         return [spread(left + Text(f"bed {view.bed}", palette.QUIET), _link(view), width)]
     speed = stream.speed_at(view.time_s)
     pace = "" if speed == 1 else " max" if speed is None else f" x{speed:g}"
-    left.append(f" {stream.origin.upper()}{pace} ", palette.BADGE)
+    if stream.origin == "device":
+        left.append(" LIVE ", f"bold reverse {palette.live(view, palette.ECG)}")
+    else:
+        left.append(f" {stream.origin.upper()}{pace} ", palette.BADGE)
+    if stream.recorded and not view.trouble:
+        left.append(" ●REC", palette.ALARMS["high"])
     left.append(f" {clock(view.time_s)}")
     if stream.duration_s:
         left.append(f"/{clock(round(stream.duration_s))}", palette.QUIET)
     given = next((span.stage.label for span in stream.script if span.start_s <= view.time_s < span.end_s), None)
-    left.append("  " + printable(f"simulating {given}" if given else PurePath(stream.file).name), palette.QUIET)
+    left.append(
+        "  "
+        + printable(
+            f"simulating {given}" if given else stream.file if stream.origin == "device" else PurePath(stream.file).name
+        ),
+        palette.QUIET,
+    )
     return [spread(left, _link(view), width)]
 
 
 def notice(view: View, width: int, height: int) -> list[Text]:
+    if view.alarming_elsewhere:
+        return [Text(f"! alarms at {', '.join(view.alarming_elsewhere)}", f"bold {palette.CAUTION}")]
     if latest := view.notice:
         text = printable(latest.text)
         return [Text(f"! {text}", f"bold {palette.CAUTION}") if latest.warning else Text(text, palette.PLAIN)]
@@ -38,17 +53,22 @@ def notice(view: View, width: int, height: int) -> list[Text]:
 
 
 def keys(view: View, width: int, height: int) -> list[Text]:
-    marking = [("0-9", "stage"), ("r", "recovery"), ("space", "pause"), ("u", "undo"), ("e", "end calibration")]
-    swap = [("b", "trends" if view.shows_breathing else "breathing")]
-    if view.ended or view.frozen:
-        offered = swap if view.ended else [("c", "calibrate more"), *swap]
-    else:
-        offered = marking if width < 100 else marking + swap
-    line = Text()
-    for key, action in [*offered, ("?", "help"), ("q", "quit")]:
-        line.append(key, f"bold {palette.PLAIN}").append(f" {action}  ", palette.QUIET)
-    line.rstrip()
-    return [line]
+    """The most needed first; the rest as far as there is room."""
+    offered = [("a", "acknowledge"), ("s", "silence")] if view.alarms else []
+    offered += [("esc", "ward")] if view.on_ward else []
+    if view.frozen and not view.ended:
+        offered.append(("c", "calibrate more"))
+    elif not view.ended:
+        offered += [("0-9", "stage"), ("e", "end calibration"), ("space", "pause"), ("u", "undo"), ("r", "recovery")]
+    offered += [("b", "trends" if view.shows_breathing else "breathing"), ("h", "alarm history")]
+    while offered and key_line([*offered, *_ALWAYS]).cell_len > width:
+        offered.pop()
+    return [key_line([*offered, *_ALWAYS])]
+
+
+def key_line(offered: Iterable[tuple[str, str]]) -> Text:
+    parts = (Text.assemble((key, f"bold {palette.PLAIN}"), (f" {action}", palette.QUIET)) for key, action in offered)
+    return Text("  ").join(parts)
 
 
 def _link(view: View) -> Text:

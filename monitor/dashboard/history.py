@@ -40,6 +40,8 @@ def trends(view: View, width: int, height: int) -> list[Text]:
     lines = [heading("TRENDS", palette.PLAIN, width, f"last {span_s / 60:.0f} min")]
     rows, spare = divmod(height - 1, len(_TRENDS))
     for i, (field, name, colour) in enumerate(_TRENDS):
+        if field == "r_to_s1_ms" and view.stream and view.stream.offset != "known":
+            name = "R-S1 +?"  # only its changes are real
         lines += _trend(columns[field], name, palette.live(view, colour), max(rows + (i < spare), 1))
     return lines
 

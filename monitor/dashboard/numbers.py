@@ -57,7 +57,7 @@ def label(view: View, width: int, height: int) -> list[Text]:
 
 def indices(view: View, width: int, height: int) -> list[Text]:
     beat = view.measured if view.beat else None
-    lines = [heading("THIS BEAT", palette.PLAIN, width)]
+    lines = [heading("THIS BEAT", palette.PLAIN, width, "" if beat is None or beat.offset == "known" else "offset?")]
     for name, field, form in _INDICES:
         value = getattr(beat, field) if beat else None
         lines.append(spread(Text(name, palette.QUIET), Text("--   " if value is None else form.format(value)), width))

@@ -9,6 +9,8 @@ PLAIN = "#e8e8e8"
 QUIET = "#8a8f98"
 RULE = "#3a3f47"
 CAUTION = "#ffd23f"
+# The colours of alarm priorities on every monitor.
+ALARMS = {"high": "#ff4040", "medium": "#ffe000", "low": "#00e5ff"}
 BADGE = f"bold #000000 on {CAUTION}"
 
 # From rest to the highest stress; also ordered for the colour-blind, from cool to warm.

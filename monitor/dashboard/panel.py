@@ -14,16 +14,25 @@ Draw = Callable[[View, int, int], list[Text]]
 
 
 class Panel(Widget):
-    """`draw` gets the width and height. It runs at each `every`-th frame, and the screen is touched only on change."""
+    """`draw` gets the width and height. It runs at each `every`-th frame, and the screen is touched only on change.
 
-    def __init__(self, view: View, draw: Draw, id: str, every: int = 1) -> None:
+    While it is not `wanted`, it gives its room to the others.
+    """
+
+    def __init__(
+        self, view: View, draw: Draw, id: str, every: int = 1, wanted: Callable[[], bool] | None = None
+    ) -> None:
         super().__init__(id=id)
         self.every = every
         self._view = view
         self._draw = draw
+        self._wanted = wanted
+        self.display = wanted is None or wanted()
         self._drawn: list[Text] = []
 
     def redraw(self) -> None:
+        if self._wanted and self._wanted() != self.display:
+            self.display = self._wanted()
         width, height = self.size
         lines = self._draw(self._view, width, height) if width > 0 and height > 0 else []
         if [(line, line.style) for line in lines] != [(line, line.style) for line in self._drawn]:

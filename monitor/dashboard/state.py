@@ -1,16 +1,35 @@
 """What the dashboard knows, gathered from events."""
 
+import time
 from collections import deque
 
 import numpy as np
 
 from dsp.history import History
 from models.stage import Stage
+from monitor.alarms.board import AlarmBoard
+from monitor.alarms.kinds import RANKS, Switches
+from monitor.alarms.limits import Limits
 from monitor.dashboard.trends import Trends
-from monitor.events import TRACE_SPAN_S, Beat, Calibration, End, Event, Gap, Lead, Notice, Status, Systole, Trace
-from monitor.stream import Role, Stream
+from monitor.events import (
+    TRACE_SPAN_S,
+    Beat,
+    Board,
+    Calibration,
+    End,
+    Event,
+    Gap,
+    Lead,
+    Notice,
+    Posted,
+    Status,
+    Systole,
+    Trace,
+)
+from monitor.stream import Acknowledge, Role, Silence, Stream
 
-STALE_S = 1.5  # three missed signs of life
+STALE_S = 1.5  # six missed signs of life
+_CONNECTING_S = 3.0
 TRACE_KEPT_S = 40.0
 _BEAT_LIVE_S = {"ecg": 3.0, "sound": 4.0}  # longer than the slowest cycle and the delay in finding a beat
 _NOTICE_S = (10.0, 3.0)
@@ -37,9 +56,11 @@ class Envelope:
 class View:
     """`now` is the wall clock, which the app sets before it hands over events or draws."""
 
-    def __init__(self, bed: str) -> None:
+    def __init__(self, bed: str, now: float = 0.0) -> None:
         self.bed = bed
-        self.now = 0.0
+        self.now = now
+        self.on_ward = False
+        self.alarming_elsewhere: list[str] = []
         self.stream: Stream | None = None
         self.time_s = 0.0
         self.traces = {role: Envelope() for role in Role}
@@ -54,13 +75,19 @@ class View:
         self.lost_events = 0
         self.breathing_chosen: bool | None = None
         self._earlier_streams_s = 0.0
-        self._heard = 0.0
+        self._heard = now
+        self._board = Board(0.0, (), ())
+        self._own_switches, self._own_board = Switches(), AlarmBoard(Limits().silence.duration_s)
         self._notices: deque[Notice] = deque(maxlen=6)
         self._notice_since: float | None = None
 
     def take(self, event: Event) -> None:
         self._heard = self.now
         match event:
+            case Stream() if self.stream and self.stream.stream == event.stream:
+                self.ended, self._board = False, Board(0.0, (), self._board.history)  # from a restarted analysis
+            case Board():
+                self._board = event
             case Stream():
                 self._earlier_streams_s += self.time_s
                 self.stream, self.time_s, self.ended = event, 0.0, False
@@ -88,6 +115,46 @@ class View:
                 self.tell(f"{event.samples} samples were lost at {clock(event.time_s)}", warning=True)
             case End():
                 self.ended = True
+
+    def check_link(self) -> None:
+        """A lone bed may be yet to start, or may have ended; on a ward either is an alarm."""
+        quiet = self.now - self._heard > (STALE_S if self.stream else _CONNECTING_S)
+        expected = self.on_ward or (self.stream is not None and not self.ended)
+        for alarm in self._own_switches.set("bed_quiet", quiet and expected, self.time_s):
+            self._own_board.post(alarm, time.time())
+        self._own_board.expire(time.time())
+
+    def answer(self, command: Acknowledge | Silence) -> bool:
+        """Answers this viewer's own alarm, and says whether there was one."""
+        if self._own_switches.on:
+            (self._own_board.acknowledge if isinstance(command, Acknowledge) else self._own_board.silence)(time.time())
+        return bool(self._own_switches.on)
+
+    @property
+    def alarms(self) -> list[Posted]:
+        """Those of a bed that has gone quiet stay up, as the last that is known of it."""
+        every = self._board.shown + self._own_board.report(0).shown
+        return sorted(every, key=lambda each: (RANKS[each.alarm.priority], each.alarm.technical))
+
+    @property
+    def sounding(self) -> list[Posted]:
+        """A bed that has gone quiet can no longer be answered, so only that sounds."""
+        own = self._own_board.report(0).shown
+        return (
+            []
+            if self.silenced_s
+            else [e for e in own or (() if self.ended else self._board.shown) if not e.acknowledged]
+        )
+
+    @property
+    def silenced_s(self) -> float:
+        if self._own_switches.on:
+            return self._own_board.silenced_s(time.time())
+        return self.status.silenced_s if self.status and not self.ended else 0.0
+
+    @property
+    def alarm_history(self) -> list[Posted]:
+        return sorted(self._board.history + self._own_board.report(0).history, key=lambda each: each.at)[::-1]
 
     def tell(self, text: str, warning: bool = False) -> None:
         self._notices.append(Notice(self.time_s, text, warning))

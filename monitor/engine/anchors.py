@@ -8,6 +8,7 @@ from statistics import median
 import numpy as np
 
 from dsp.ecg import EcgQuality, RWaves
+from dsp.segmentation.states import S1
 
 # Longer than a cycle at 30 bpm. Between two R waves further apart than this, heart sounds count as beats.
 HOLE_S = 2.5
@@ -15,7 +16,6 @@ _AFTER_R_S = 0.3  # an S1 this soon after an R wave is that wave's own
 _BEFORE_R_S = 0.2  # and so is one this soon before it, since no two beats come closer
 _SYSTOLE_S = 0.6  # an S2 that starts later than this after S1 is not that beat's
 _PREMATURE = 0.75  # of the usual cycle; breathing does not shorten one as much
-_S1 = 1
 
 
 @dataclass
@@ -112,7 +112,7 @@ class Anchors:
     def _from_sound(self, kind: int, start_s: float, end_s: float) -> Anchor | None:
         last = self._last if self._last and self._last.s1_span_s else None
         since_s = start_s - last.time_s if last else math.inf
-        if kind != _S1:
+        if kind != S1:
             if last and since_s < _SYSTOLE_S and not last.s2_span_s:
                 last.s2_span_s = start_s, end_s
             return None

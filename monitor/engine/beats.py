@@ -5,14 +5,18 @@ import math
 import numpy as np
 
 from dsp.ecg import EcgQuality, RWaves
+from dsp.outline import Outline
+from dsp.segmentation.states import S1
 from dsp.sound.channel import RATE_HZ, SoundChannel
 from models.r_waves import r_wave_detector
 from models.segmenter import SoundSegmenter
 from monitor.engine.anchors import Anchor, Anchors
-from monitor.engine.heartbeat import Finding, Heartbeat, LineChange
+from monitor.engine.heartbeat import Finding, Heartbeat, LineChange, Pulse, SoundLine
 from monitor.engine.listener import Listener
 from monitor.engine.pressure import PressureLog
 from monitor.stream import Role, Stream
+
+_SPAN_MS = 250  # in which a microphone is found live, flat or missing
 
 
 class BeatFinder:
@@ -27,9 +31,10 @@ class BeatFinder:
         self._detector = r_wave_detector(self._ecg_hz) if self._ecg_hz else None
         self._segmenter = SoundSegmenter() if self._sounds else None
         self._segmented_ms = 0
+        self._sound_outline, self._sound_spans, self._sound_state = Outline(_SPAN_MS), 0, "good"
         self._pressures = {i: PressureLog(stream.channels[i].rate_hz) for i in stream.indices(Role.PRESSURE)[:1]}
         pressure = next(iter(self._pressures.values()), None)
-        self._listener = Listener(list(self._sounds.values()), self._ecg_hz, pressure, origin_s)
+        self._listener = Listener(list(self._sounds.values()), self._ecg_hz, pressure, stream.offset, origin_s)
         self._anchors = Anchors(has_ecg=self._detector is not None, has_sound=bool(self._sounds))
         self._next: Anchor | None = None  # known, but its S1 has not been heard out
         self._open: tuple[Anchor, Heartbeat] | None = None  # handed on, but its S2 is still to come
@@ -49,7 +54,9 @@ class BeatFinder:
             band = next(iter(self._sounds.values())).band
             fresh = band.read(self._segmented_ms, max(band.end, self._segmented_ms))
             self._segmented_ms += len(fresh)
-            self._anchors.add_sounds(self._segmenter.push(fresh), self._segmenter.settled_s)
+            found += self._add_sounds(self._segmenter.push(fresh), self._segmenter.settled_s) + self._follow_sound(
+                fresh
+            )
         found += self._advance(ended=False)
         self._listener.forget_before(min(self._unfinished_s(), self._segmented_ms / RATE_HZ))
         return found
@@ -60,7 +67,7 @@ class BeatFinder:
             found += self._add_waves(self._detector.finish(), math.inf)
             self._anchors.end_ecg(self._ecg_samples / self._ecg_hz)
         if self._segmenter:
-            self._anchors.add_sounds(self._segmenter.finish(), math.inf)
+            found += self._add_sounds(self._segmenter.finish(), math.inf)
         return found + self._advance(ended=True)
 
     @property
@@ -72,11 +79,35 @@ class BeatFinder:
         anchor = self._open[0] if self._open else self._next
         return anchor.time_s if anchor else self._anchors.settled_s
 
-    def _add_waves(self, waves: RWaves, settled_s: float) -> list[LineChange]:
+    def _add_waves(self, waves: RWaves, settled_s: float) -> list[Finding]:
         self._anchors.add_waves(waves, settled_s)
+        origin_s = self._origin_s
         return [
-            LineChange(self._origin_s + float(s["time_s"]), EcgQuality(s["state"]).name.lower()) for s in waves.states
+            *(Pulse(origin_s + time_s, origin_s + at_s, True) for time_s, at_s, *_ in waves.beats.tolist()),
+            *(
+                LineChange(origin_s + time_s, origin_s + at_s, EcgQuality(state).name.lower())
+                for time_s, at_s, state in waves.states.tolist()
+            ),
         ]
+
+    def _add_sounds(self, sounds: np.ndarray, settled_s: float) -> list[Finding]:
+        self._anchors.add_sounds(sounds, settled_s)
+        return [
+            Pulse(self._origin_s + float(each["start_s"]), self._origin_s + float(each["decided_s"]), False)
+            for each in sounds
+            if each["kind"] == S1
+        ]
+
+    def _follow_sound(self, band: np.ndarray) -> list[Finding]:
+        found: list[Finding] = []
+        for low, high in zip(*self._sound_outline.push(band), strict=True):
+            state = "good" if high > low else "silence" if high == low else "gap"
+            if state != self._sound_state:
+                time_s = self._origin_s + self._sound_spans * _SPAN_MS / RATE_HZ
+                found.append(SoundLine(time_s, time_s + _SPAN_MS / RATE_HZ, state))
+            self._sound_state = state
+            self._sound_spans += 1
+        return found
 
     def _advance(self, ended: bool) -> list[Finding]:
         found: list[Finding] = []

@@ -1,5 +1,6 @@
 """Learns marked beats as they come, and keeps the patient model up with them."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Literal
 
@@ -12,6 +13,7 @@ from models.patient import Layout, PatientModel
 from models.recipe import Recipe
 from models.stage import Stage
 from models.summary import accuracies, alike_stages, summarised
+from monitor.engine.journal import Began, Entry, Expected, Frozen, Learned, Marked, Resumed, Undone
 from monitor.errors import InputError
 from monitor.events import Calibration, Progress
 
@@ -25,7 +27,15 @@ class Calibrator:
     Without `refit` the only fit is the one that ends calibration. A `model` brings its own recipe.
     """
 
-    def __init__(self, recipe: Recipe, model: PatientModel | None, executor: Executor | None, refit: bool) -> None:
+    def __init__(
+        self,
+        recipe: Recipe,
+        model: PatientModel | None,
+        executor: Executor | None,
+        refit: bool,
+        log: Callable[[Entry], None],
+    ) -> None:
+        self.log = log
         self.model = model
         self.state: Literal["idle", "learning", "fitting", "frozen"] = "frozen" if model else "idle"
         self.beats = CalibrationSet(model.examples, model.counts) if model else CalibrationSet()
@@ -56,10 +66,16 @@ class Calibrator:
                 "convert it, or leave out --pressure"
             )
         self._layout = replace(ours, pressure_unit=ours.pressure_unit or theirs.pressure_unit)
+        self.log(Expected(self._layout))
+
+    def begin(self, stage: Stage) -> Take:
+        self.log(Began(stage))
+        return self.beats.begin(stage)
 
     def learn(self, take: Take, sample: Sample) -> None:
         self.state = "learning"
         self.beats.add(take, sample)
+        self.log(Learned.of(self.beats.takes.index(take), sample))
         if not self._refit or self._fit or self.shortfall():
             return
         ready = self.beats.ready()
@@ -69,6 +85,7 @@ class Calibrator:
     def undo(self) -> Take | None:
         """The model in use has seen the wrong beats, so there are no labels until it is fitted again."""
         take = self.beats.undo()
+        self.log(Undone())
         if take and take.beats:
             self.model, self._fit, self._fitted = None, None, {}
             if not self.shortfall():
@@ -85,10 +102,36 @@ class Calibrator:
 
     def freeze(self) -> None:
         self.state = "fitting"
+        self.log(Frozen())
         self._start_fit()
 
     def resume(self) -> None:
         self.state = "learning"
+        self.log(Resumed())
+
+    def restore(self, journal: list[Entry]) -> Take | None:
+        """Takes up where the calibrator that wrote `journal` stopped. Gives the operator's mark, if one was on."""
+        mark = None
+        for entry in journal:
+            match entry:
+                case Expected(layout):
+                    self._layout = layout
+                case Began(stage):
+                    self.beats.begin(stage)
+                case Marked(on):
+                    mark = self.beats.takes[-1] if on else None
+                case Learned():
+                    self.beats.add(self.beats.takes[entry.take], entry.sample)
+                    self.state = "learning"
+                case Undone():
+                    self.beats.undo()
+                case Frozen():
+                    self.state, mark = "fitting", None
+                case Resumed():
+                    self.state = "learning"
+        if self.state in ("learning", "fitting") and not self.shortfall():
+            self._start_fit()
+        return mark
 
     def collect(self, wait: bool = False) -> bool:
         """Takes up a finished fit, and says whether there was one."""

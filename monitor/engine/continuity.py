@@ -9,14 +9,16 @@ from monitor.stream import Block, Stream
 
 # After a longer gap nothing that the detectors remember is of use, and they start afresh.
 MAX_GAP_S = 10.0
+_SAME_INSTANT_S, _MAX_RESTART_S = 0.3, 1e7
 
 
 class Continuity:
     """Turns lost samples into missing ones (NaN) and drops repeated ones."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream, position: tuple[int, ...] | None = None) -> None:
         self._rates_hz = [channel.rate_hz for channel in stream.channels]
-        self._next = [0] * len(self._rates_hz)
+        self._next = list(position or [0] * len(self._rates_hz))
+        self._joining = position is not None
 
     def gaps(self, block: Block) -> list[Gap]:
         return [
@@ -30,8 +32,11 @@ class Continuity:
         return sum(min(max(expected - first, 0), len(samples)) for (first, expected, _), samples in pairs)
 
     def skip_long_gap(self, block: Block) -> float | None:
-        """Where `block` follows a long gap, the whole second from which the detectors are to start again."""
-        if all(first - expected <= MAX_GAP_S * rate_hz for first, expected, rate_hz in self._beside(block)):
+        """After a long gap, or another engine's work, the whole second at which the detectors are to start again."""
+        joining, self._joining = self._joining, False
+        if not joining and all(
+            first - expected <= MAX_GAP_S * rate_hz for first, expected, rate_hz in self._beside(block)
+        ):
             return None
         origin_s = math.floor(max(first / rate_hz for first, _, rate_hz in self._beside(block)))
         self._next = [round(origin_s * rate_hz) for rate_hz in self._rates_hz]
@@ -51,9 +56,23 @@ class Continuity:
         return taken
 
     @property
+    def position(self) -> tuple[int, ...]:
+        return tuple(self._next)
+
+    @property
     def time_s(self) -> float:
         """How far every channel has come."""
         return min(count / rate_hz for count, rate_hz in zip(self._next, self._rates_hz, strict=True))
 
     def _beside(self, block: Block) -> list[tuple[int, int, float]]:
         return list(zip(block.first, self._next, self._rates_hz, strict=True))
+
+
+def gaps_between(previous: Stream | None, reached_s: float, stream: Stream) -> list[Gap]:
+    """What a device gave while its acquisition was being restarted, by the wall clock's account."""
+    if not (previous and previous.started and stream.started) or previous.session != stream.session:
+        return []
+    lost_s = stream.started - previous.started - reached_s
+    if not _SAME_INSTANT_S < lost_s < _MAX_RESTART_S:
+        return []
+    return [Gap(reached_s, i, round(lost_s * channel.rate_hz)) for i, channel in enumerate(previous.channels)]

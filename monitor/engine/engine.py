@@ -1,28 +1,32 @@
 """The one engine behind live use, replay and offline analysis."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 
 from models.patient import Layout, PatientModel
 from models.reader import BeatReader, Reading
 from models.recipe import Recipe
+from monitor.alarms.limits import Limits
+from monitor.alarms.watches import Alarms
 from monitor.engine.beats import BeatFinder
 from monitor.engine.calibrator import Calibrator
-from monitor.engine.continuity import Continuity
+from monitor.engine.continuity import Continuity, gaps_between
 from monitor.engine.heartbeat import Finding, Heartbeat, LineChange, SecondSound
+from monitor.engine.journal import Entry
 from monitor.engine.remarks import Remarks
 from monitor.engine.rows import beat_row, systole_row
 from monitor.engine.session import Session
 from monitor.engine.traces import Tracer
-from monitor.events import Event, Lead, Notice
-from monitor.stream import Block, Command, Role, Stream
+from monitor.events import Event, Gap, Lead, Notice
+from monitor.stream import Acknowledge, Block, Command, Role, Silence, Stream
 
 
 class Engine:
     """Call `start` for each stream, `push` for each of its blocks, and `finish` after the last stream.
 
     Signal state starts afresh with each stream; the model and its calibration stay. How a stream is cut into blocks
-    changes no event, though a `Lead` or a `Trace` may fall elsewhere among the others. Only an `executor`, which fits
-    models beside the stream, makes it a matter of timing which fit labels a beat during calibration.
+    changes no event, though a `Lead`, `Alarm` or `Trace` may fall elsewhere among the others. Only an `executor`, which
+    fits models beside the stream, makes it a matter of timing which fit labels a beat during calibration.
     """
 
     def __init__(
@@ -30,26 +34,38 @@ class Engine:
         model: PatientModel | None = None,
         recipe: Recipe | None = None,
         *,
+        limits: Limits | None = None,
         executor: Executor | None = None,
         refit: bool = True,
         traces: bool = False,
+        log: Callable[[Entry], None] = lambda _: None,
     ) -> None:
-        self.calibrator = Calibrator(recipe or Recipe(), model, executor, refit)
+        self.calibrator = Calibrator(recipe or Recipe(), model, executor, refit, log)
         self.stream: Stream | None = None
         self.time_s = 0.0
         self.lost_samples = 0
         self.repeated_samples = 0
         self._traces = traces
         self._session = Session(self.calibrator)
+        self._alarms = Alarms(limits or Limits())
+        self._previous: Stream | None = None
 
-    def start(self, stream: Stream) -> list[Event]:
+    def restore(self, journal: list[Entry], lost_samples: int) -> None:
+        """Before the first stream: takes up the calibration whose steps another engine gave to its `log`."""
+        self._session.restore(journal)
+        self.lost_samples = lost_samples
+
+    def start(self, stream: Stream, position: tuple[int, ...] | None = None) -> list[Event]:
+        """With the `position` that another engine had reached in it, only what follows that can be lost."""
         events = self.end_stream()
         sounds = tuple(stream.channels[i].name for i in stream.indices(Role.PCG))
         if sounds:
             unit = next((stream.channels[i].unit for i in stream.indices(Role.PRESSURE)), "")
             self.calibrator.expect(Layout(sounds, unit), stream.file)
-        self.stream, self.time_s = stream, 0.0
-        self._continuity = Continuity(stream)
+        events += self._count(gaps_between(self._previous, self.time_s, stream))
+        self.stream = self._previous = stream
+        self._continuity = Continuity(stream, position)
+        self.time_s = self._continuity.time_s
         self._remarks = Remarks(has_ecg=bool(stream.indices(Role.ECG)))
         self._start_signals(stream, 0.0)
         events += [stream, *self._session.start(stream)]
@@ -61,11 +77,10 @@ class Engine:
         stream = self.stream
         if stream is None or block.stream != stream.stream or len(block.samples) != len(stream.channels):
             raise ValueError("the block does not belong to the stream that was started")
-        gaps = self._continuity.gaps(block)
-        self.lost_samples += sum(gap.samples for gap in gaps)
+        gaps = self._count(self._continuity.gaps(block))
         self.repeated_samples += self._continuity.repeats(block)
         events: list[Event] = [*self.poll(), *gaps]
-        if gaps and (origin_s := self._continuity.skip_long_gap(block)) is not None:
+        if (origin_s := self._continuity.skip_long_gap(block)) is not None:
             events += self._handle(stream, self._finder.finish())
             self._start_signals(stream, origin_s)
         samples = self._continuity.take(block)
@@ -73,10 +88,21 @@ class Engine:
         for channel, tracer in self._tracers.items():
             events += tracer.push(samples[channel])
         events += self._handle(stream, self._finder.push(samples))
+        events += self._alarms.advance(self.time_s)
         return events + self._session.pass_time(min(self._finder.settled_s, self.time_s))
 
     def command(self, command: Command) -> list[Event]:
+        if isinstance(command, Acknowledge | Silence):
+            return [*self._alarms.beats.acknowledge()] if isinstance(command, Acknowledge) else []
         return self._session.command(command, self.time_s)
+
+    def stall(self) -> list[Event]:
+        """Whoever has a clock says here that blocks have stopped coming."""
+        return [*self._alarms.stall(self.time_s)]
+
+    @property
+    def position(self) -> tuple[int, ...]:
+        return self._continuity.position
 
     def poll(self, wait: bool = False) -> list[Event]:
         """Takes up a fit that the executor has finished."""
@@ -88,11 +114,16 @@ class Engine:
             return []
         return self._handle(stream, self._finder.finish()) + self._session.pass_time(self.time_s, stream_ended=True)
 
-    def finish(self) -> list[Event]:
+    def finish(self, wait: bool = True) -> list[Event]:
         """A calibration that is still open ends with what it has."""
-        return self.end_stream() + self._session.finish(self.time_s)
+        return self.end_stream() + self._session.finish(self.time_s, wait)
+
+    def _count(self, gaps: list[Gap]) -> list[Gap]:
+        self.lost_samples += sum(gap.samples for gap in gaps)
+        return gaps
 
     def _start_signals(self, stream: Stream, origin_s: float) -> None:
+        self._alarms.start(stream, origin_s)
         self._finder = BeatFinder(stream, origin_s)
         self._reader = BeatReader()
         self._tracers = {
@@ -113,12 +144,15 @@ class Engine:
                     events.append(systole_row(stream.file, finding))
                 case LineChange():
                     events.append(Lead(round(finding.time_s, 4), finding.state))
+                    self._alarms.pulses.add(finding)
+                case _:
+                    self._alarms.pulses.add(finding)
         return events
 
     def _read_and_learn(self, stream: Stream, beat: Heartbeat) -> list[Event]:
         """In that order, so that no label comes from a model that has seen the beat."""
         model, reading = self.calibrator.model, Reading()
-        if model and beat.heard.any():
+        if model and beat.heard.any() and beat.quality != "unknown_offset":
             reading = self._reader.read(model, beat.sample, beat.heard, typical=not beat.premature)
         elif model and beat.cut_short:
             reading = self._reader.carry(beat.sample.time_s)
@@ -126,4 +160,5 @@ class Engine:
             beat.sample, beat.time_s, beat.quality == "good" and bool(beat.qualities)
         )
         row = beat_row(stream.file, beat, reading, learned)
-        return [row, *progress, *self._remarks.on(row, calibrating=self.calibrator.state != "frozen")]
+        calibrating = self.calibrator.state != "frozen"
+        return [row, *progress, *self._remarks.on(row, calibrating), *self._alarms.beats.on(row, calibrating)]

@@ -1,6 +1,7 @@
 """What the beat finder gives the engine."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Heartbeat:
     s1_s: float | None = None
     s1: Measures | None = None
     qualities: tuple[SoundQuality, ...] = ()
+    offset: Literal["known", "estimated", "unknown"] = "known"
     cut_short: bool = False  # by the end of the stream
 
     @property
@@ -43,6 +45,8 @@ class Heartbeat:
     def quality(self) -> str:
         """The first reason not to trust the beat. The ECG has no say in a beat that was found by its sound."""
         reasons = self.ecg_quality if self.by_ecg else None, "premature" if self.premature else None, self.sound_quality
+        if self.offset == "unknown" and self.by_ecg and self.qualities:
+            return "unknown_offset"  # S1 may lie anywhere
         return next((reason for reason in reasons if reason not in (None, "good")), None) or "good"
 
 
@@ -56,9 +60,30 @@ class SecondSound:
 
 
 @dataclass(frozen=True)
-class LineChange:
+class Pulse:
+    """A detector's word that there was an R wave or an S1, before anything is made of it."""
+
     time_s: float
+    decided_s: float
+    by_ecg: bool
+
+
+@dataclass(frozen=True)
+class LineChange:
+    """Of the ECG."""
+
+    time_s: float
+    decided_s: float
     state: str
 
 
-Finding = Heartbeat | SecondSound | LineChange
+@dataclass(frozen=True)
+class SoundLine:
+    """The first sound channel is now `good`, in a `gap`, or in `silence`."""
+
+    time_s: float
+    decided_s: float
+    state: str
+
+
+Finding = Heartbeat | SecondSound | Pulse | LineChange | SoundLine

@@ -1,6 +1,7 @@
 """Finds, measures and judges the sounds of each beat, once it is known when the beat was."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from dsp.sound.channel import RATE_HZ, SoundChannel
 from dsp.sound.measures import CENTRE_REACH_MS, HALF_SOUND_MS, find_centre, find_peak, measure
 from dsp.sound.quality import PAST_MS, SoundJudge, SoundQuality
 from dsp.sound.s1 import CUT_MS, MARGIN_MS, S1_AFTER_R_MS, WINDOW_MS
-from dsp.sound.s2 import SEARCH_MS, S2Finder, usual_systole_ms
+from dsp.sound.s2 import SEARCH_MS, S2Finder, is_audible, usual_systole_ms
 from dsp.t_wave import TWaveFinder
 from models.examples import Sample
 from monitor.engine.anchors import Anchor
@@ -24,8 +25,14 @@ class Listener:
     """Anchors count time from the first sample; what is returned counts from the start of the stream."""
 
     def __init__(
-        self, sounds: list[SoundChannel], ecg_hz: float | None, pressure: PressureLog | None, origin_s: float
+        self,
+        sounds: list[SoundChannel],
+        ecg_hz: float | None,
+        pressure: PressureLog | None,
+        offset: Literal["known", "estimated", "unknown"],
+        origin_s: float,
     ) -> None:
+        self._offset = offset
         self._pressure = pressure
         self._sounds = sounds
         self._origin_s = origin_s
@@ -75,9 +82,10 @@ class Listener:
 
     def heartbeat(self, anchor: Anchor, cut_short: bool) -> Heartbeat:
         by_ecg = anchor.s1_span_s is None
+        timed = by_ecg and self._offset == "known"  # or S1's place against R says nothing of the heart
         at_ms = _ms(anchor.time_s)
         peaks_ms = self._s1_peaks(anchor)
-        around_r = self._cut([at_ms] * len(peaks_ms)) if by_ecg and peaks_ms else None
+        around_r = self._cut([at_ms] * len(peaks_ms)) if timed and peaks_ms else None
         around_s1 = self._cut(
             [at_ms if ms is None else _as_if_r_ms(sound, ms) for sound, ms in zip(self._sounds, peaks_ms, strict=True)]
         )
@@ -102,6 +110,7 @@ class Listener:
             s1_s=None if s1_ms is None else self._origin_s + s1_ms / RATE_HZ,
             s1=None if lead is None or s1_ms is None else measure(self._sounds[lead].band, s1_ms),
             qualities=qualities,
+            offset=self._offset,
             cut_short=cut_short,
             sample=Sample(self._origin_s + r_s, around_r, around_s1, pressures),
         )
@@ -121,6 +130,9 @@ class Listener:
             s2_ms = self._s2.find(band, r_ms, _ms(beat.s1_s - self._origin_s), until_ms, usual_ms, t_ms)
         else:
             s2_ms = find_peak(band, *map(_ms, anchor.s2_span_s)) if anchor.s2_span_s else None
+            # The segmenter places an S2 by the rhythm even where none can be heard.
+            if s2_ms is not None and not is_audible(band, _ms(beat.s1_s - self._origin_s), s2_ms):
+                s2_ms = None
         if s2_ms is None:
             return SecondSound(beat)
         return SecondSound(beat, self._origin_s + s2_ms / RATE_HZ, measure(band, s2_ms))

@@ -29,6 +29,9 @@ class Marks:
     def set(self, time_s: float, stage: Stage | None) -> None:
         self._coming.append((time_s, self._begin(stage) if stage else None))
 
+    def restore(self, take: Take | None) -> None:
+        self._operator = take
+
     def clear(self) -> None:
         self._operator = None
         self.start(())

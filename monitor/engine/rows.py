@@ -27,6 +27,7 @@ def beat_row(file: str, beat: Heartbeat, reading: Reading, learned: Stage | None
         breath_phase=None if breath is None else "expiration" if breath.exhaling else "inspiration",
         breath_effort=_significant(breath.effort) if breath and breath.effort is not None else None,
         timing="ecg" if beat.by_ecg else "sound",
+        offset=beat.offset,
         ecg_quality=beat.ecg_quality,
         sound_quality=beat.sound_quality,
         r_to_s1_ms=_between_ms(beat.time_s, beat.s1_s) if beat.by_ecg else None,

@@ -5,9 +5,10 @@ import math
 from models.examples import Sample
 from models.stage import Stage
 from monitor.engine.calibrator import Calibrator
+from monitor.engine.journal import Entry, Marked, Resumed
 from monitor.engine.marks import Marks
 from monitor.events import Calibration, Event, Notice
-from monitor.stream import Command, Freeze, Mark, Resume, Stream, Undo
+from monitor.stream import Freeze, Mark, Resume, Stream, Undo
 
 # Below this share of held-out beats right, a stage is worth the operator's attention.
 _WEAK = 0.7
@@ -16,10 +17,14 @@ _WEAK = 0.7
 class Session:
     def __init__(self, calibrator: Calibrator) -> None:
         self._calibrator = calibrator
-        self._marks = Marks(calibrator.beats.begin)
+        self._marks = Marks(calibrator.begin)
         self._extends_saved = calibrator.model is not None
         self._ends_s = math.inf
         self._told: Stage | None = None
+
+    def restore(self, journal: list[Entry]) -> None:
+        self._marks.restore(self._calibrator.restore(journal))
+        self._extends_saved &= not any(isinstance(entry, Resumed) for entry in journal)
 
     def start(self, stream: Stream) -> list[Event]:
         if stream.marks and self._extends_saved:
@@ -37,7 +42,7 @@ class Session:
             return take.stage, [self._report(time_s)]
         return None, [self._report(time_s)] if self._marks.marking != self._told else []
 
-    def command(self, command: Command, time_s: float) -> list[Event]:
+    def command(self, command: Mark | Undo | Freeze | Resume, time_s: float) -> list[Event]:
         if isinstance(command, Resume):
             if self._calibrator.state == "frozen":
                 self._calibrator.resume()
@@ -47,6 +52,7 @@ class Session:
         match command:
             case Mark(stage):
                 self._marks.set(time_s, stage)
+                self._calibrator.log(Marked(stage is not None))
                 return [self._report(time_s)]
             case Undo():
                 take = self._calibrator.undo()
@@ -62,9 +68,9 @@ class Session:
         ends_s, self._ends_s = min(self._ends_s, time_s), math.inf
         return self._end(ends_s) if self._calibrator.open else []
 
-    def finish(self, time_s: float) -> list[Event]:
+    def finish(self, time_s: float, wait: bool) -> list[Event]:
         events = self._end(time_s) if self._calibrator.state == "learning" else []
-        return events + self.poll(time_s, wait=True)
+        return events + self.poll(time_s, wait)
 
     def poll(self, time_s: float, wait: bool) -> list[Event]:
         return self._after_fit(time_s) if self._calibrator.collect(wait) else []

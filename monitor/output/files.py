@@ -23,6 +23,11 @@ def check_target(path: Path, kind: str, is_same_kind: Callable[[Path], bool]) ->
         raise unwritable(path, error) from error
 
 
+def private(path: str, flags: int) -> int:
+    """Opens a file; a new one can be read by its owner alone."""
+    return os.open(path, flags, 0o600)
+
+
 def unwritable(path: Path | None, error: OSError) -> Exception:
     """`None` is standard output."""
     if path is None and isinstance(error, BrokenPipeError):

@@ -5,15 +5,15 @@ import sys
 
 import msgspec
 
-from monitor.events import Event, Status, Trace
+from monitor.events import Board, Event, Status, Trace
 from monitor.output.files import unwritable
 
 
-def write_event(event: Event) -> None:
-    if not isinstance(event, Trace | Status):
+def write_event(event: Event, bed: str | None = None) -> None:
+    if not isinstance(event, Trace | Status | Board):
         try:
             # The standard library escapes every control character and needs no particular encoding.
-            sys.stdout.write(json.dumps(msgspec.to_builtins(event)) + "\n")
+            sys.stdout.write(json.dumps(msgspec.to_builtins(event) | ({"bed": bed} if bed else {})) + "\n")
             sys.stdout.flush()
         except OSError as error:
             raise unwritable(None, error) from error

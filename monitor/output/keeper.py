@@ -37,6 +37,10 @@ class Keeper:
                 self._calibrating = event.state != "frozen"
         return kept
 
+    def continue_table(self) -> None:
+        if self._table:
+            self._table.go_on()
+
     def __enter__(self) -> Self:
         return self
 

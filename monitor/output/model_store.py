@@ -6,10 +6,16 @@ from models.model_file import MAX_BYTES, ModelFileError, dump_model, looks_like_
 from models.patient import PatientModel
 from monitor.errors import InputError
 from monitor.output.files import check_target, write_atomically
+from monitor.recording.reader import is_recording, recorded_model, split_part
 
 
 def load_model(path: Path) -> PatientModel:
+    """From a model file, or the latest one in a recording."""
     try:
+        if is_recording(path):
+            if data := recorded_model(path, initial=False):
+                return parse_model(data)
+            raise InputError(f"the recording {path} holds no model; give one in which a calibration was ended")
         with path.open("rb") as file:
             return parse_model(file.read(MAX_BYTES))
     except FileNotFoundError as error:
@@ -19,6 +25,19 @@ def load_model(path: Path) -> PatientModel:
         raise InputError(f"the model {path} cannot be read ({error.strerror}); give a readable file") from error
     except ModelFileError as error:
         raise InputError(f"the model {path} {error}") from error
+
+
+def starting_model(model: str | None, replayed: str | None) -> PatientModel | None:
+    """The one that is named; else, where a recording is replayed, the one that its run was started with."""
+    if model:
+        return load_model(Path(model))
+    path = Path(split_part(replayed)[0]) if replayed else None
+    try:
+        return (
+            parse_model(data) if path and is_recording(path) and (data := recorded_model(path, initial=True)) else None
+        )
+    except ModelFileError as error:
+        raise InputError(f"the model in {path} {error}") from error
 
 
 def check_model_target(path: Path) -> None:

@@ -1,7 +1,6 @@
 """The beat table."""
 
 import csv
-import os
 import sys
 from pathlib import Path
 from typing import Self
@@ -9,7 +8,7 @@ from typing import Self
 from msgspec.structs import astuple
 
 from monitor.events import Beat, Event, Systole
-from monitor.output.files import check_target, unwritable
+from monitor.output.files import check_target, private, unwritable
 
 COLUMNS = Beat.__struct_fields__
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -25,6 +24,7 @@ class BeatTable:
     def __init__(self, path: Path | None) -> None:
         self._path = path
         self._file = None if path else sys.stdout
+        self._mode = "w"
         self._started = False
         self._beat: Beat | None = None
         self.rows = 0
@@ -35,6 +35,10 @@ class BeatTable:
         elif isinstance(event, Systole) and self._beat:
             self._write([_cell(value) for value in astuple(event.complete(self._beat))])
             self.rows += 1
+
+    def go_on(self) -> None:
+        """Adds to the table of a process that died, instead of replacing it."""
+        self._mode = "a"
 
     def flush(self) -> None:
         if self._file:
@@ -61,11 +65,12 @@ class BeatTable:
         try:
             if self._file is None:
                 assert self._path
-                self._file = open(self._path, "w", newline="", encoding="utf-8", opener=_private)  # noqa: SIM115
+                self._file = open(self._path, self._mode, newline="", encoding="utf-8", opener=private)  # noqa: SIM115
             if not self._started:
                 self._started = True
                 self._writer = csv.writer(self._file, lineterminator="\n")
-                self._writer.writerow(COLUMNS)
+                if self._mode == "w" or not self._file.tell():
+                    self._writer.writerow(COLUMNS)
             self._writer.writerows(rows)
         except OSError as error:
             raise unwritable(self._path, error) from error
@@ -74,10 +79,6 @@ class BeatTable:
 def _cell(value: object) -> object:
     """An apostrophe keeps a spreadsheet from running a label or a file's name as a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS) else value
-
-
-def _private(path: str, flags: int) -> int:
-    return os.open(path, flags, 0o600)
 
 
 def _is_table(path: Path) -> bool:

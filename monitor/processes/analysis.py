@@ -1,121 +1,97 @@
-"""The analysis process: samples and commands into the engine, events out."""
+"""The analysis process: one loop that serves each of its beds in turn."""
 
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from pathlib import Path
 from threading import Event as Flag
 
 import zmq
 from threadpoolctl import threadpool_limits
 
-from monitor.engine.engine import Engine
 from monitor.engine.warm_up import warm_up
-from monitor.events import End, Event, Status
-from monitor.output.keeper import Keeper
-from monitor.output.model_store import load_model
-from monitor.processes.jobs import AnalysisJob
+from monitor.errors import AlreadyTold, InputError, say
+from monitor.processes.bedside import Bedside
+from monitor.processes.jobs import AnalysisJob, Vitals
 from monitor.processes.progress import note_if_slow
-from monitor.stream import Block, Stream
-from monitor.wire.address import Bed
-from monitor.wire.commands import CommandReceiver
-from monitor.wire.pubsub import Publisher, Subscriber
 
-_STATUS_EVERY_S = 0.5
 _POLL_MS = 50
+_MAX_FAULTS = 3
 
 
-def serve(job: AnalysisJob, stop: Flag) -> None:
-    bed = Bed(job.bed)
+def serve(jobs: Sequence[AnalysisJob], stop: Flag, vitals: Vitals | None = None) -> None:
+    """Until every bed's samples have ended."""
     with ExitStack() as stack:
-        # Threads of the linear algebra library would only fight the other two processes for the cores.
+        # Threads of the linear algebra library would only fight the other processes for the cores.
         stack.enter_context(threadpool_limits(1))
-        keeper = stack.enter_context(Keeper(job.out, job.save_model, will_save=not job.model))
-        events = stack.enter_context(Publisher(bed, "events", stop))
-        commands = stack.enter_context(CommandReceiver(bed))
-        with note_if_slow("compiling the detectors; only the first start takes this long"):
-            model = load_model(Path(job.model)) if job.model else None
+        fitter = stack.enter_context(ThreadPoolExecutor(1))
+        beds: list[Bedside] = []
+        stack.callback(_close_all, beds)
+        with note_if_slow("compiling the detectors; only the first start takes long"):
+            beds.extend(Bedside(job, stop, fitter, alone=len(jobs) == 1) for job in jobs)
             warm_up()
-        engine = Engine(model, job.recipe, executor=stack.enter_context(ThreadPoolExecutor(1)), traces=True)
-        if job.followed:
-            events.wait_for_follower()
-        # Subscribing starts the stream, so it comes last.
-        samples = stack.enter_context(Subscriber(bed, "samples", follow=True))
-        _Analysis(engine, samples, commands, events, keeper, job.followed).run(stop)
+        for bed in beds:
+            bed.subscribe()
+        if len(jobs) == 1:
+            _serve_one(beds[0], stop, vitals or Vitals())
+        else:
+            _serve_many(beds, stop, fitter)
 
 
-class _Analysis:
-    def __init__(
-        self,
-        engine: Engine,
-        samples: Subscriber,
-        commands: CommandReceiver,
-        events: Publisher,
-        keeper: Keeper,
-        followed: bool,
-    ) -> None:
-        self._engine = engine
-        self._samples = samples
-        self._commands = commands
-        self._events = events
-        self._keeper = keeper
-        self._followed = followed
-        self._stray_blocks = 0
-        self._heard = self._reported = time.monotonic()
+def _serve_one(bed: Bedside, stop: Flag, vitals: Vitals) -> None:
+    """A fault ends the process, and whoever supervises it starts another."""
+    try:
+        while not stop.is_set() and bed.step(_ready([bed])):
+            vitals.streaming = bed.streaming
+    except InputError:
+        bed.finish()
+        raise
+    bed.finish()
 
-    def run(self, stop: Flag) -> None:
-        poller = zmq.Poller()
-        for link in (self._samples, self._commands, self._events):
-            poller.register(link.socket, zmq.POLLIN)
-        try:
-            while not stop.is_set() and self._step({socket for socket, _ in poller.poll(_POLL_MS)}):
-                pass
-        finally:
-            self._publish(self._engine.finish())
-            self._publish([self._status(), End(self._engine.time_s)])
-            self._events.drain()
 
-    def _step(self, ready: set[zmq.Socket]) -> bool:
-        """False once the samples have ended."""
-        if self._events.socket in ready:
-            self._events.attend()
-        if self._commands.socket in ready and (command := self._commands.receive()):
-            self._publish(self._engine.command(command))
-        match self._samples.receive():
-            case End():
-                return False
-            case Stream() as stream:
-                self._publish(self._engine.end_stream())
-                self._publish(self._engine.start(stream))
-            case Block() as block:
-                self._take(block)
-            case _:
-                self._publish(self._engine.poll())
-        if time.monotonic() - self._reported >= _STATUS_EVERY_S:
-            self._publish([self._status()])
-        return True
+def _serve_many(beds: list[Bedside], stop: Flag, fitter: ThreadPoolExecutor) -> None:
+    """A bed with a fault starts again from its checkpoint; with bad input, or repeated faults, it is dropped."""
+    faults = {bed.job.bed: 0 for bed in beds}
+    status = 0
+    while beds:
+        ready = _ready(beds)
+        for bed in list(beds):
+            try:
+                over = bed.finishing or stop.is_set() or not bed.step(ready)
+                if over and bed.finish(wait=stop.is_set()):  # its last fit must not hold up the others
+                    beds.remove(bed)
+                    bed.close()
+            except Exception as error:
+                faults[bed.job.bed] += 1
+                again = not isinstance(error, InputError) and faults[bed.job.bed] <= _MAX_FAULTS and not bed.finishing
+                reason = str(error) if isinstance(error, InputError) else repr(error)
+                say(f"bed {bed.name} {'is restarted' if again else 'is dropped'}: {reason}")
+                status = max(status, 0 if again else 2 if isinstance(error, InputError) else 1)
+                _replace(beds, bed, again, stop, fitter)
+    if status:
+        raise AlreadyTold(status)
 
-    def _take(self, block: Block) -> None:
-        stream = self._engine.stream
-        if stream is None or block.stream != stream.stream or len(block.samples) != len(stream.channels):
-            self._stray_blocks += stream is not None  # a latecomer may see a block before its greeting
-            return
-        self._heard = time.monotonic()
-        self._publish(self._engine.push(block))
-        if stream.speed_at(self._engine.time_s) is None:
-            # At full speed the stream waits for the analysis, and would otherwise be over before a fit is.
-            self._publish(self._engine.poll(wait=True))
 
-    def _publish(self, events: list[Event]) -> None:
-        stream = self._engine.stream
-        hold = self._followed and stream is not None and stream.outruns_clock(self._engine.time_s)
-        for event in self._keeper.keep(events, self._engine.calibrator.model):
-            if hold:
-                self._events.wait_for_follower()
-            self._events.send(event)
+def _replace(beds: list[Bedside], bed: Bedside, again: bool, stop: Flag, fitter: ThreadPoolExecutor) -> None:
+    try:
+        if bed in beds:
+            beds.remove(bed)
+            bed.close()
+        if again:
+            beds.append(Bedside(bed.job, stop, fitter, alone=False))
+            beds[-1].subscribe()
+    except InputError as error:
+        say(f"bed {bed.name}: {error}")
 
-    def _status(self) -> Status:
-        self._reported = time.monotonic()
-        engine = self._engine
-        bad = self._samples.bad_messages + self._commands.bad_messages + self._stray_blocks
-        return Status(engine.time_s, self._reported - self._heard, engine.lost_samples, engine.repeated_samples, bad)
+
+def _close_all(beds: list[Bedside]) -> None:
+    with ExitStack() as stack:
+        for bed in beds:
+            stack.callback(bed.close)
+
+
+def _ready(beds: list[Bedside]) -> set[zmq.Socket]:
+    sockets = [(socket, zmq.POLLIN) for bed in beds if not bed.finishing for socket in bed.sockets]
+    if not sockets:
+        time.sleep(_POLL_MS / 1000)
+    return {socket for socket, _ in zmq.zmq_poll(sockets, _POLL_MS)} if sockets else set()

@@ -1,37 +1,67 @@
-"""The entry point of a supervised process: `python -P -m monitor.processes.child`, with its job on standard input."""
+"""The entry point of a supervised process: `python -P -m monitor.processes.child FD`, with its lifeline on FD."""
 
 import json
 import os
+import signal
+import socket
 import sys
+from contextlib import suppress
 from threading import Event as Flag
 from threading import Thread
 
 import msgspec
 
 from monitor.errors import exit_status
-from monitor.processes.jobs import AcquisitionJob, AnalysisJob
-from monitor.processes.signals import stop_on_signals
+from monitor.processes.jobs import AcquisitionJob, AnalysisJob, ViewerJob, Vitals
+
+_VITALS_EVERY_S = 0.25
+_TERMINATION_S = 1.0
 
 
 def main() -> None:
-    job = msgspec.convert(json.loads(sys.stdin.readline()), AcquisitionJob | AnalysisJob)
-    stop = stop_on_signals()
-    Thread(target=_stop_when_orphaned, args=(stop,), daemon=True).start()
-    if isinstance(job, AcquisitionJob):
-        from monitor.processes.acquisition import acquire
+    stop, vitals = Flag(), Vitals()
+    # The supervisor hears these too, and stops its children in good order.
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: Thread(target=_die_unless_all_stop, args=(stop,), daemon=True).start())
+    lifeline = socket.socket(fileno=int(sys.argv[1]))
+    with lifeline.makefile() as lines:
+        job = msgspec.convert(json.loads(lines.readline()), AcquisitionJob | AnalysisJob | ViewerJob)
+    Thread(target=_report, args=(lifeline, vitals, stop), daemon=True).start()
+    match job:
+        case AcquisitionJob():
+            from monitor.processes.acquisition import acquire
 
-        acquire(job, stop)
-    else:
-        from monitor.processes.analysis import serve
+            acquire(job, stop, vitals)
+        case AnalysisJob():
+            from monitor.processes.analysis import serve
 
-        serve(job, stop)
+            serve([job], stop, vitals)
+        case ViewerJob():
+            from monitor.processes.viewer import view_run
+
+            view_run(job, stop, vitals)
 
 
-def _stop_when_orphaned(stop: Flag) -> None:
-    """Standard input ends when the supervisor closes it, and also when the supervisor is killed."""
-    while os.read(0, 1024):
-        pass
+def _report(lifeline: socket.socket, vitals: Vitals, stop: Flag) -> None:
+    """The lifeline ends when the supervisor closes it, and also when the supervisor is killed."""
+    lifeline.settimeout(_VITALS_EVERY_S)
+    while True:
+        try:
+            if not lifeline.recv(1):
+                break
+        except TimeoutError:
+            with suppress(OSError):
+                lifeline.send(msgspec.json.encode(vitals) + b"\n")
+        except OSError:
+            break
     stop.set()
+
+
+def _die_unless_all_stop(stop: Flag) -> None:
+    """A service manager terminates every process at once. One that is terminated alone is to be replaced."""
+    if not stop.wait(_TERMINATION_S):
+        os._exit(128 + signal.SIGTERM)
 
 
 if __name__ == "__main__":

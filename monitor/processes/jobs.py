@@ -6,20 +6,46 @@ from models.recipe import Recipe
 from monitor.sources.plan import Plan
 
 
+class AcquisitionJob(Struct, frozen=True, tag=True):
+    """With `followed`, the stream starts only for the analysis, and not for any first subscriber.
+
+    `resume` is set where this replaces a process that died: the source, and the time in it, that it had reached.
+    """
+
+    bed: str
+    plan: Plan
+    record: str | None = None
+    followed: bool = False
+    session: str = ""
+    resume: tuple[int, float] | None = None
+
+
 class AnalysisJob(Struct, frozen=True, tag=True):
-    """With `followed`, one viewer is waited for and loses nothing. A model is saved only where `save_model` is set."""
+    """Samples come from `source`, or from `bed` itself. A model is saved only where `save_model` is set.
+
+    With `followed`, one viewer is waited for and loses nothing. `replayed` names a recording whose own model to
+    start with, if it has one.
+    """
 
     bed: str
     model: str | None = None
     recipe: Recipe = Recipe()
     save_model: str | None = None
     out: str | None = None
+    alarms: str | None = None
+    source: str | None = None
+    replayed: str | None = None
     followed: bool = False
 
 
-class AcquisitionJob(Struct, frozen=True, tag=True):
-    """With `followed`, the stream starts only for the analysis, and not for any first subscriber."""
-
+class ViewerJob(Struct, frozen=True, tag=True):
     bed: str
-    plan: Plan
-    followed: bool = False
+    headless: bool
+
+
+class Vitals(Struct):
+    """What a supervised process tells its supervisor, four times a second."""
+
+    streaming: bool = False
+    on_screen: bool = False
+    position: tuple[int, float] = (0, 0.0)

@@ -1,103 +1,110 @@
-"""Starts the acquisition and analysis processes, and sees that none outlives the run."""
+"""`run` itself: starts the three processes, replaces one that dies or freezes, and sees that none outlives it."""
 
-import json
-import subprocess
-import sys
+import time
 from collections import deque
-from contextlib import suppress
-from threading import Thread
-from typing import Self
+from uuid import uuid4
 
-import msgspec
+from msgspec.structs import replace
 
 from monitor.errors import AlreadyTold, MonitorError, say
-from monitor.processes.jobs import AcquisitionJob, AnalysisJob
+from monitor.processes.handle import Child, Job
+from monitor.processes.jobs import AcquisitionJob, AnalysisJob, ViewerJob
+from monitor.processes.signals import stop_on_signals
+from monitor.processes.terminal import Terminal, has_terminal
 from monitor.wire.address import Bed, remove_dead_sockets
 
-_SAVE_S = 20.0  # time for the analysis to fit and save a calibration that was still open
+_TURN_S = 0.05
+_FROZEN_TURNS = 300  # 15 s
+_MAX_RESTARTS, _RESTARTS_WITHIN_S = 5, 60.0
+_SAVE_S = 30.0  # time for the analysis to fit and save a calibration that was still open
 _EXIT_S = 3.0
 
 
-class _Child:
-    def __init__(self, name: str, job: AcquisitionJob | AnalysisJob) -> None:
-        self.name = name
-        self.said: deque[str] = deque(maxlen=200)
-        # -P keeps a models.py in the user's folder from shadowing ours. In a session of its own, the child does not
-        # get the terminal's Ctrl-C, and is stopped in good order instead.
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-X", "utf8", "-m", "monitor.processes.child"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            start_new_session=True,
-            encoding="utf-8",
-            errors="replace",
-        )
-        assert self.process.stdin
-        print(json.dumps(msgspec.to_builtins(job)), file=self.process.stdin, flush=True)
-        self._listener = Thread(target=self._listen, daemon=True)
-        self._listener.start()
-        self.killed = False
-
-    def ask_to_stop(self) -> None:
-        assert self.process.stdin
-        with suppress(OSError):
-            self.process.stdin.close()
-
-    def reap(self, patience_s: float) -> None:
+def run_monitor(acquisition: AcquisitionJob, analysis: AnalysisJob, headless: bool) -> None:
+    bed = Bed(analysis.bed)
+    viewer = ViewerJob(analysis.bed, headless or not has_terminal())
+    supervisor = _Supervisor([analysis, replace(acquisition, session=uuid4().hex[:16]), viewer])
+    try:
+        supervisor.watch()
+    finally:
         try:
-            self.process.wait(patience_s)
-        except subprocess.TimeoutExpired:
-            self.killed = True
-            self.process.kill()
-            self.process.wait()
-        self._listener.join()
-
-    def _listen(self) -> None:
-        assert self.process.stderr
-        with self.process.stderr as lines:
-            for line in lines:
-                self.said.append(line.rstrip("\n").removeprefix("s1mon: "))
+            supervisor.shut_down()
+        finally:
+            if remove_dead_sockets(bed) and supervisor.started:
+                bed.checkpoint_path().unlink(missing_ok=True)
 
 
-class Supervisor:
-    """What the children say waits here until `relay`, so that it never lands in the dashboard."""
-
-    def __init__(self, acquisition: AcquisitionJob, analysis: AnalysisJob) -> None:
-        self._bed = Bed(analysis.bed)
-        self._analysis = _Child("analysis", analysis)
-        self._children = (_Child("acquisition", acquisition), self._analysis)
+class _Supervisor:
+    def __init__(self, jobs: list[Job]) -> None:
+        self._stop = stop_on_signals()
+        self._terminal = Terminal()
+        self._said: deque[str] = deque(maxlen=500)
+        self._children = {child.name: child for child in (Child(job, self._said) for job in jobs)}
+        self._restarts: dict[str, deque[float]] = {name: deque(maxlen=_MAX_RESTARTS) for name in self._children}
         self.started = False
 
-    def failed(self) -> bool:
-        return any(child.process.poll() for child in self._children)
+    def watch(self) -> None:
+        """Until the user leaves, the viewer has shown the end, or something fails that a restart would not mend."""
+        while not self._stop.wait(_TURN_S):
+            for child in list(self._children.values()):
+                child.check()
+                self.started |= child.vitals.streaming
+                if child.process.poll() is None and self.started and child.missed_turns > _FROZEN_TURNS:
+                    child.reap(0)
+                status = child.process.poll()
+                if status == 2 or (status == 0 and child.name == "viewer"):
+                    self.started |= status == 0
+                    return
+                if status and not self._restart(child):
+                    return
+            if not self._children["viewer"].vitals.on_screen:
+                self._relay()
 
-    def ended(self) -> bool:
-        return self._analysis.process.poll() is not None
-
-    def relay(self) -> None:
-        for child in self._children:
-            while child.said:
-                say(child.said.popleft())
-
-    def ask_to_stop(self) -> None:
-        for child in self._children:
+    def shut_down(self) -> None:
+        for child in self._children.values():
             child.ask_to_stop()
+        # Before the stream starts there is nothing to save, and no need to wait for the compiler.
+        patience_s = {"analysis": _SAVE_S if self.started else 0.5, "acquisition": _EXIT_S, "viewer": _EXIT_S}
+        statuses = {name: child.reap(patience_s[name]) for name, child in self._children.items()}
+        if statuses["viewer"] != 0:
+            self._mend_terminal()
+        self._relay()
+        if 2 in statuses.values():
+            raise AlreadyTold(2)
+        if statuses["analysis"] is None and self.started:
+            raise MonitorError("the analysis process did not stop in time; an open calibration may not be saved")
+        for name, status in statuses.items():
+            if status and not (self._stop.is_set() and status < 0 and not self.started):
+                raise MonitorError(f"the {name} process {_fate(status)}; start the monitor again")
 
-    def __enter__(self) -> Self:
-        return self
+    def _restart(self, child: Child) -> bool:
+        restarts, now = self._restarts[child.name], time.monotonic()
+        looping = len(restarts) == _MAX_RESTARTS and now - restarts[0] < _RESTARTS_WITHIN_S
+        # An analysis would wait for ever for samples that have ended, and a viewer for such events.
+        upstream = {"analysis": "acquisition", "viewer": "analysis"}.get(child.name)
+        if looping or not self.started or (upstream and self._children[upstream].process.poll() == 0):
+            return False
+        restarts.append(now)
+        child.reap(0)
+        self._said.append(f"the {child.name} process {_fate(child.process.returncode)}, and was restarted")
+        job = child.job
+        if isinstance(job, AcquisitionJob):
+            job = replace(job, resume=max(job.resume or (0, 0.0), child.vitals.position))
+        if isinstance(job, ViewerJob):
+            self._mend_terminal()
+        self._children[child.name] = Child(job, self._said)
+        self._children[child.name].vitals.on_screen = child.vitals.on_screen
+        return True
 
-    def __exit__(self, failure: type | None, *_: object) -> None:
-        self.ask_to_stop()
-        for child in self._children:
-            # Before the stream starts there is nothing to save, and no need to wait for the compiler.
-            child.reap((_SAVE_S if child is self._analysis else _EXIT_S) if self.started else 0.2)
-        remove_dead_sockets(self._bed)
-        self.relay()
-        for child in self._children:
-            status = child.process.returncode
-            if status == 2:
-                raise AlreadyTold(2)
-            if status and not failure and (not child.killed or (self.started and child is self._analysis)):
-                how = f"was killed by signal {-status}" if status < 0 else f"failed with status {status}"
-                raise MonitorError(f"the {child.name} process {how}; start the monitor again")
+    def _mend_terminal(self) -> None:
+        job = self._children["viewer"].job
+        if isinstance(job, ViewerJob) and not job.headless:
+            self._terminal.restore()
+
+    def _relay(self) -> None:
+        while self._said:
+            say(self._said.popleft())
+
+
+def _fate(status: int) -> str:
+    return f"was killed by signal {-status}" if status < 0 else f"failed with status {status}"

@@ -1,91 +1,94 @@
-"""The third process: shows a bed's events on the dashboard, or writes them as JSON Lines."""
+"""The third process: shows beds on the dashboard, or writes their events as JSON Lines."""
 
 import os
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from threading import Event as Flag
 
+import zmq
+
+from monitor.alarms.kinds import Switches
 from monitor.errors import say
 from monitor.events import End, Event
 from monitor.output.json_lines import write_event
-from monitor.processes.jobs import AcquisitionJob, AnalysisJob
-from monitor.processes.signals import stop_on_signals
-from monitor.processes.supervisor import Supervisor
+from monitor.processes.jobs import ViewerJob, Vitals
+from monitor.processes.terminal import has_terminal
 from monitor.stream import Stream
 from monitor.wire.address import Bed
-from monitor.wire.commands import CommandSender
+from monitor.wire.pipes import Sender
 from monitor.wire.pubsub import Subscriber
 
 _POLL_S = 0.05
-_LAST_EVENTS_S = 5.0  # how long a stopping analysis is listened to
+_LAST_EVENTS_S = 30.0  # how long a stopping analysis is listened to, should no supervisor be left to end the wait
+_QUIET_S = 2.0
 
 
-def run_monitor(acquisition: AcquisitionJob, analysis: AnalysisJob, headless: bool) -> None:
-    """All three processes, this one being the viewer."""
-    bed = Bed(analysis.bed)
-    stop = stop_on_signals()
-    headless = headless or not _has_terminal()
-    with Supervisor(acquisition, analysis) as children, Subscriber(bed, "events", follow=True) as events:
-
-        def should_stop() -> bool:
-            return stop.is_set() or children.failed()
-
-        def should_stop_aloud() -> bool:
-            children.relay()
-            return should_stop()
-
-        if not headless:
-            import monitor.dashboard.app  # noqa: F401 (loads while the children start)
+def view_run(job: ViewerJob, stop: Flag, vitals: Vitals) -> None:
+    bed = Bed(job.bed)
+    if not job.headless:
+        import monitor.dashboard.app  # noqa: F401 (loads while the others start)
+    with Subscriber(bed, "events", follow=True) as events:
         # Nothing is shown until the input is known to be good, so that an error is one plain line.
-        first = next((event for event in _receive(events, should_stop_aloud) if isinstance(event, Stream)), None)
-        if first is None:
-            children.started = not should_stop()  # the analysis ended by itself, and is about to say why
-            return
-        children.started = True
-        if not headless:
-            _show(bed, events, should_stop, first)
+        while not isinstance(first := events.receive(_POLL_S), Stream):
+            if stop.is_set() or isinstance(first, End):
+                return
+        if not job.headless:
+            vitals.on_screen = True
+            _show({bed: events}, stop, first)
             return
         write_event(first)
-        if not _write(events, should_stop_aloud):
-            children.ask_to_stop()
+        if not _write({bed: events}, stop.is_set, watch_for_quiet=False):
             deadline = time.monotonic() + _LAST_EVENTS_S
-            _write(events, lambda: time.monotonic() > deadline or (children.ended() and not events.socket.poll(0)))
+            _write({bed: events}, lambda: time.monotonic() > deadline, watch_for_quiet=False)
 
 
-def watch_bed(bed: Bed, headless: bool) -> None:
-    stop = stop_on_signals()
-    with Subscriber(bed, "events") as events:
-        if headless or not _has_terminal():
-            _write(events, stop.is_set)
+def watch_beds(beds: Sequence[Bed], headless: bool, stop: Flag) -> None:
+    with ExitStack() as stack:
+        events = {bed: stack.enter_context(Subscriber(bed, "events")) for bed in beds}
+        if headless or not has_terminal():
+            _write(events, stop.is_set, watch_for_quiet=True)
         else:
-            _show(bed, events, stop.is_set, None)
+            _show(events, stop, None)
 
 
-def _has_terminal() -> bool:
-    return all(file and file.isatty() for file in (sys.stdin, sys.stdout)) and os.environ.get("TERM") != "dumb"
+def _write(events: dict[Bed, Subscriber], should_stop: Callable[[], bool], watch_for_quiet: bool) -> bool:
+    """Whether every bed came to its end. With several, each line names its bed."""
+    heard: dict[Bed, tuple[float, float]] = {}
+    switches = {bed: Switches() for bed in events}
+    ended: set[Bed] = set()
+    sockets = [(subscriber.socket, zmq.POLLIN) for subscriber in events.values()]
+    started = time.monotonic()
+    while not should_stop() and len(ended) < len(events):
+        zmq.zmq_poll(sockets, round(1000 * _POLL_S))
+        for bed, subscriber in events.items():
+            name, lost, now = bed.name if len(events) > 1 else None, subscriber.lost_messages, time.monotonic()
+            event = subscriber.receive()
+            if isinstance(event, Event):
+                heard[bed] = now, event.time_s
+            # A lone bed may not have been started yet; on a ward, each is expected to be there.
+            if watch_for_quiet and (bed in heard or name):
+                at, time_s = heard.get(bed, (started, 0.0))
+                for alarm in switches[bed].set("bed_quiet", now - at > _QUIET_S, time_s):
+                    write_event(alarm, name)
+            if subscriber.lost_messages > lost:
+                say(f"{subscriber.lost_messages - lost} events of bed {bed.name} were lost on the way")
+            if isinstance(event, Event):
+                write_event(event, name)
+                (ended.add if isinstance(event, End) else ended.discard)(bed)
+    return len(ended) == len(events)
 
 
-def _receive(events: Subscriber, should_stop: Callable[[], bool]) -> Iterator[Event]:
-    while not should_stop():
-        if isinstance(event := events.receive(_POLL_S), Event):
-            yield event
-            if isinstance(event, End):
-                return
-
-
-def _write(events: Subscriber, should_stop: Callable[[], bool]) -> bool:
-    """Whether the events came to their end."""
-    event, lost = None, events.lost_messages
-    for event in _receive(events, should_stop):
-        if events.lost_messages > lost:
-            say(f"{events.lost_messages - lost} events were lost because the output was not read in time")
-            lost = events.lost_messages
-        write_event(event)
-    return isinstance(event, End)
-
-
-def _show(bed: Bed, events: Subscriber, should_stop: Callable[[], bool], first: Stream | None) -> None:
+def _show(events: dict[Bed, Subscriber], stop: Flag, first: Stream | None) -> None:
     from monitor.dashboard.app import Dashboard
+    from monitor.dashboard.feed import Feed
 
-    with CommandSender(bed) as commands:
-        Dashboard(bed.name, events, commands, should_stop, first).show()
+    with ExitStack() as stack:
+        # Textual draws on standard error, which the user may have sent to a file.
+        errors = os.dup(2)
+        stack.callback(os.dup2, errors, 2)
+        os.dup2(1, 2)
+        feeds = [
+            Feed(bed.name, each, stack.enter_context(Sender(bed, "commands")), first) for bed, each in events.items()
+        ]
+        Dashboard(feeds, stop.is_set).show()

@@ -35,6 +35,8 @@ def choose_channels(file: str, tracks: Sequence[Track], choice: ChannelChoice) -
     ecg = given(Role.ECG, () if choice.ecg is None else (choice.ecg,))
     pcg = given(Role.PCG, choice.pcg)
     pressure = given(Role.PRESSURE, () if choice.pressure is None else (choice.pressure,))
+    if choice.pressure is None:
+        pressure = [i for i, track in enumerate(tracks) if track.role == Role.PRESSURE]
     if len({*ecg, *pcg, *pressure}) < len(ecg + pcg + pressure):
         raise refuse("has one channel chosen twice", "give each option its own")
 
@@ -46,7 +48,7 @@ def choose_channels(file: str, tracks: Sequence[Track], choice: ChannelChoice) -
     if not choice.pcg:
         pcg = [i for i in free() if _role(tracks[i]) == Role.PCG]
         # What a sound file holds beside the ECG is sound, once it is clear which track the ECG is, if any.
-        unnamed = [i for i in free() if not tracks[i].name]
+        unnamed = [i for i in free() if not (tracks[i].name or tracks[i].role)]
         if len(tracks) == 1 or choice.ecg is not None or ecg:
             pcg = sorted(pcg + unnamed)
     if len(ecg) > 1:
@@ -64,6 +66,8 @@ def _lookup(word: str, tracks: Sequence[Track]) -> list[int]:
 
 
 def _role(track: Track) -> Role | None:
+    if track.role:
+        return track.role
     text = (track.name or track.hint).casefold()
     roles = [role for role, words in _WORDS.items() if words.search(text)]
     if len(roles) == 1:

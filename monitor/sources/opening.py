@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from monitor.errors import InputError
-from monitor.sources.files import open_file
+from monitor.sources.devices.live import is_device
+from monitor.sources.files import open_streams
 from monitor.sources.plan import Plan
 from monitor.sources.protocols import PROTOCOLS
 from monitor.sources.simulator import simulate
@@ -22,11 +23,22 @@ def open_sources(plan: Plan) -> list[Source]:
     for name in plan.names or marked:
         if name.startswith(_SIMULATED):
             sources.append(_simulated(name, plan))
-        else:
-            sources.append(open_file(name, plan.channels).described(marks=spans.get(identify(name), ())))
+            continue
+        if is_device(name):
+            raise InputError(f"{name} is a live device; record it with s1mon run, and give that recording here")
+        opened = open_streams(name, plan.channels)
+        if len(opened) > 1 and identify(name) in spans:
+            raise InputError(
+                f"{name} holds {len(opened)} streams; in {plan.stages}, name each as in {next(iter(opened))}"
+            )
+        for own_name, source in opened.items():
+            if plan.stages or not plan.recorded_marks:
+                source = source.described(marks=spans.get(identify(own_name), ()), calibration_ends_s=None)
+            sources.append(source)
     if plan.stages:
         _check_marks(plan.stages, sources, plan.whole_calibration)
-    if with_marks := [i for i, source in enumerate(sources) if source.stream.marks]:
+    with_marks = [i for i, source in enumerate(sources) if source.stream.marks]
+    if with_marks and (plan.stages or plan.self_marking):
         last = sources[with_marks[-1]]
         sources[with_marks[-1]] = last.described(calibration_ends_s=max(span.end_s for span in last.stream.marks))
     return [source.described(speed=plan.speed, calibration_speed=plan.calibration_speed) for source in sources]

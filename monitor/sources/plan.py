@@ -25,4 +25,5 @@ class Plan(Struct, frozen=True):
     seed: int = 0
     self_marking: bool = False
     whole_calibration: bool = True
+    recorded_marks: bool = True  # a replayed recording is calibrated again as it was
     offset_ms: float | None = None

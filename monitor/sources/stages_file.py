@@ -11,6 +11,7 @@ from pathlib import Path
 
 from models.stage import Stage
 from monitor.errors import InputError, printable
+from monitor.recording.reader import split_part
 from monitor.sources.files import locate
 from monitor.sources.text import read_text
 from monitor.stream import Span
@@ -25,12 +26,12 @@ _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
 _THOUSANDS = re.compile(r"\d{1,3}(?:(?P<by>[.,])\d{3}(?!(?P=by))[.,]\d+|(?P<space>[\s'])\d{3}([.,]\d+)?)")
 _UNIT = re.compile(r"[(\[]?(s|sec|secs|seconds|(h+:)?m+:ss)[)\]]?", re.IGNORECASE)
 
-# One recording, however it was named: the resolved paths of its files.
-Identity = tuple[Path, ...]
+# One recording, however it was named: the resolved paths of its files, and which of its streams.
+Identity = tuple[tuple[Path, ...], int | None]
 
 
 def identify(name: str) -> Identity:
-    return tuple(path.resolve() for path in locate(name))
+    return tuple(path.resolve() for path in locate(name)), split_part(name)[1]
 
 
 def read_stages(path: Path) -> dict[str, list[Span]]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from monitor.sources.source import Reader
+from monitor.stream import Role
 
 # Files are read this many samples at a time, so that memory does not grow with their length.
 PIECE_SAMPLES = 1 << 20
@@ -19,3 +20,4 @@ class Track:
     duration_s: float | None
     read: Callable[[], Reader]
     hint: str = ""
+    role: Role | None = None  # where the file itself says

@@ -1,52 +1,68 @@
-"""Where a bed's three sockets are."""
+"""Where a bed's sockets are."""
 
+import hashlib
 import os
 import re
 import socket as system_socket
 import stat
 import tempfile
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, get_args
 
 from monitor.errors import InputError
 
-Socket = Literal["samples", "events", "commands"]
-_PORT_OFFSETS = {"samples": 0, "events": 1, "commands": 2}
+Socket = Literal["samples", "events", "commands", "results"]
 _NAME = re.compile(r"\w[\w.-]{0,31}", re.ASCII)
-_TCP = re.compile(r"tcp://(.+):(\d{1,5})", re.ASCII)
+_TCP = re.compile(rf"(?:({_NAME.pattern})=)?tcp://([\w.-]+):(\d{{1,5}})", re.ASCII)
+_LOOPBACK = ("127.0.0.1", "localhost")
+_EVERYWHERE = "0.0.0.0"
 _MAX_SOCKET_PATH = 103  # the shortest of the systems' limits
 
 
-@dataclass(frozen=True)
 class Bed:
-    """A name, for sockets in a folder private to the user, or `tcp://127.0.0.1:PORT` and the next two ports."""
+    """A name, for sockets in a folder private to the user; or `[NAME=]tcp://HOST:PORT`, with the next three ports."""
 
-    name: str
+    def __init__(self, address: str) -> None:
+        self.address = self.name = address
+        self.host: str | None = None
+        if tcp := _TCP.fullmatch(address):
+            self.name, self.host, self._port = tcp[1] or f"{tcp[2]}-{tcp[3]}", tcp[2], int(tcp[3])
+            if not 0 < self._port <= 65532:
+                raise InputError(f"{address} has no valid port; use 1024 to 65532")
+        elif not _NAME.fullmatch(address):
+            raise InputError(f"{address} is not a bed; use up to 32 letters and digits, or tcp://HOST:PORT")
 
-    def __post_init__(self) -> None:
-        if tcp := _TCP.fullmatch(self.name):
-            if tcp[1] not in ("127.0.0.1", "localhost"):
-                raise InputError(f"{self.name} would send a patient's data unencrypted; tunnel tcp://127.0.0.1 by SSH")
-            if not 0 < int(tcp[2]) <= 65533:
-                raise InputError(f"{self.name} has no valid port; use 1024 to 65533")
-        elif not _NAME.fullmatch(self.name):
-            raise InputError(
-                f"--bed {self.name} is not valid; use up to 32 letters and digits, or tcp://127.0.0.1:PORT"
-            )
+    @property
+    def encrypted(self) -> bool:
+        return self.host is not None and self.host not in _LOOPBACK
 
-    def endpoint(self, socket: Socket) -> str:
-        if tcp := _TCP.fullmatch(self.name):
-            return f"tcp://127.0.0.1:{int(tcp[2]) + _PORT_OFFSETS[socket]}"
-        return f"ipc://{self.path(socket)}"
+    def is_here(self) -> bool:
+        """Whether the host is this machine."""
+        with system_socket.socket() as probe, suppress(OSError):
+            probe.bind((self.host, 0))
+            return True
+        return False
+
+    def endpoint(self, socket: Socket, bind: bool = False) -> str:
+        if self.host is None:
+            return f"ipc://{self.path(socket)}"
+        host = "127.0.0.1" if self.host in _LOOPBACK or (self.host == _EVERYWHERE and not bind) else self.host
+        if bind:
+            with suppress(OSError):  # ZeroMQ binds to no host name
+                host = system_socket.gethostbyname(host)
+        return f"tcp://{host}:{self._port + get_args(Socket).index(socket)}"
 
     def path(self, socket: Socket) -> Path | None:
-        if _TCP.fullmatch(self.name):
+        if self.host is not None:
             return None
         path = socket_folder() / f"{self.name}.{socket}"
         if len(os.fsencode(path)) > _MAX_SOCKET_PATH:
             raise InputError(f"{path} is too long for a socket; set XDG_RUNTIME_DIR to a shorter folder")
         return path
+
+    def checkpoint_path(self) -> Path:
+        return socket_folder() / f"{hashlib.sha256(self.address.encode()).hexdigest()[:16]}.checkpoint"
 
 
 def socket_folder() -> Path:
@@ -67,11 +83,13 @@ def running_beds() -> list[str]:
     return sorted(path.stem for path in socket_folder().glob("*.events") if is_listening(path))
 
 
-def remove_dead_sockets(bed: Bed) -> None:
-    """Clears up after a process that was killed."""
-    for name in get_args(Socket):
-        if (path := bed.path(name)) and not is_listening(path):
-            path.unlink(missing_ok=True)
+def remove_dead_sockets(bed: Bed) -> bool:
+    """Clears up after a process that was killed, and says whether none is left, as another monitor's would be."""
+    paths = [path for name in get_args(Socket) if (path := bed.path(name))]
+    dead = [path for path in paths if not is_listening(path)]
+    for path in dead:
+        path.unlink(missing_ok=True)
+    return dead == paths
 
 
 def is_listening(path: Path) -> bool:

@@ -1,22 +1,25 @@
 """One ZeroMQ socket, opened and closed with care."""
 
-from typing import Self
+from typing import Any, Self
 
 import zmq
 
 from monitor.errors import InputError
+from monitor.wire import keys
 from monitor.wire.address import Bed, Socket, is_listening
-from monitor.wire.messages import MAX_FRAME_BYTES
+from monitor.wire.messages import MAX_MODEL_BYTES
 
 # Messages that may wait for one reader: 40 s of samples at real time. Beyond it that reader, alone, loses them.
 QUEUE_MESSAGES = 2000
 _LINGER_MS = 1000
 _RECONNECT_MS = 20
+_NETWORK_RECONNECT_MS = 250
+_NETWORK_PATIENCE_S = 5  # a cut link is given up after this, and tried anew
 
 
 class Link:
     def __init__(self, kind: int, bed: Bed, name: Socket, *, bind: bool, queue_unconnected: bool = True) -> None:
-        endpoint = bed.endpoint(name)
+        endpoint = bed.endpoint(name, bind)
         self._path = bed.path(name) if bind else None
         taken = InputError(f"bed {bed.name} is in use; stop the other monitor, or choose another --bed")
         # ZeroMQ would silently take a socket file away from its owner.
@@ -24,24 +27,34 @@ class Link:
             raise taken
         # A context of its own, so that closing waits for the last messages to leave.
         self._context = zmq.Context()
+        self._authenticator: Any = None
         self.socket = self._context.socket(kind)
-        self.socket.linger = _LINGER_MS if bind else 0
+        self.socket.linger = _LINGER_MS if bind or kind == zmq.PUSH else 0
         self.socket.hwm = QUEUE_MESSAGES
-        self.socket.maxmsgsize = MAX_FRAME_BYTES
+        self.socket.maxmsgsize = MAX_MODEL_BYTES
         self.socket.reconnect_ivl = _RECONNECT_MS
         self.socket.immediate = not queue_unconnected
         try:
+            if bed.encrypted:
+                self._encrypt(bed, name, bind)
             self.socket.bind(endpoint) if bind else self.socket.connect(endpoint)
-        except zmq.ZMQError as error:
-            self._context.destroy(linger=0)
+        except (zmq.ZMQError, InputError) as error:
+            self._path = None
+            self.close()
+            if not isinstance(error, zmq.ZMQError):
+                raise
             if error.errno == zmq.EADDRINUSE:
                 raise taken from error
-            raise InputError(f"{endpoint} cannot be opened ({error.strerror}); choose another --bed") from error
+            raise InputError(
+                f"{endpoint} cannot be opened ({error.strerror}); give an address of this machine"
+            ) from error
 
     def close(self) -> None:
         if self._path:
             self._path.unlink(missing_ok=True)
         self.socket.close()
+        if self._authenticator:
+            self._authenticator.stop()
         self._context.term()
 
     def __enter__(self) -> Self:
@@ -49,3 +62,27 @@ class Link:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _encrypt(self, bed: Bed, name: Socket, bind: bool) -> None:
+        """A viewer's key opens the events, and nothing else."""
+        socket = self.socket
+        socket.curve_publickey, socket.curve_secretkey = own = keys.own_pair()
+        socket.reconnect_ivl = _NETWORK_RECONNECT_MS
+        socket.connect_timeout = socket.tcp_maxrt = socket.handshake_ivl = 1000 * _NETWORK_PATIENCE_S
+        socket.tcp_keepalive = socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 1
+        socket.tcp_keepalive_cnt = _NETWORK_PATIENCE_S
+        if bind:
+            from zmq.auth.thread import ThreadAuthenticator
+
+            doorkeeper = keys.Doorkeeper(("operators", "viewers") if name == "events" else ("operators",))
+            authenticator = ThreadAuthenticator(self._context)
+            authenticator.configure_curve_callback(name, doorkeeper)
+            authenticator.start()
+            self._authenticator = authenticator
+            socket.zap_domain, socket.zap_enforce_domain, socket.curve_server = name.encode(), True, True
+        elif server := keys.keys_of("servers").get(bed.host or "", own[0] if bed.is_here() else None):
+            socket.curve_serverkey = server
+        else:
+            raise InputError(
+                f"the key of {bed.host} is not known; fetch its this.key and run s1mon keys trust {bed.host} FILE"
+            )

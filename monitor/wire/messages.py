@@ -6,16 +6,20 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from monitor.events import Event
+from monitor.events import Event, Model, Operated
 from monitor.stream import Block, Command, Message
 
 VERSION = 1
-MAX_FRAME_BYTES = 8 << 20
+MAX_MESSAGE_BYTES = 8 << 20
+MAX_MODEL_BYTES = 256 << 20  # also where ZeroMQ itself hangs up on a sender
+MAX_TIME_S = 1e10
 _SAMPLE = np.dtype("<f4")
+
+Body = Event | Block | Command | Operated | Model
 
 
 class BadMessage(ValueError):
-    """Malformed, or of another version."""
+    """Malformed, too large, or of another version."""
 
 
 class Envelope(msgspec.Struct, frozen=True):
@@ -25,7 +29,7 @@ class Envelope(msgspec.Struct, frozen=True):
     sender: Annotated[str, msgspec.Meta(max_length=64)]
     seq: Annotated[int, msgspec.Meta(ge=0)]
     again: bool
-    body: Event | Block | Command
+    body: Body
 
 
 _ENCODER = msgspec.json.Encoder()
@@ -36,7 +40,7 @@ def type_of(message: Message) -> str:
     return type(message).__name__.lower()
 
 
-def encode(body: Event | Block | Command, sender: str = "", seq: int = 0, again: bool = False) -> list[Any]:
+def encode(body: Body, sender: str = "", seq: int = 0, again: bool = False) -> list[Any]:
     arrays = []
     if isinstance(body, Block):
         arrays = [np.ascontiguousarray(samples, _SAMPLE) for samples in body.samples]
@@ -44,7 +48,9 @@ def encode(body: Event | Block | Command, sender: str = "", seq: int = 0, again:
     return [type_of(body).encode(), _ENCODER.encode(Envelope(VERSION, sender, seq, again, body)), *arrays]
 
 
-def decode(frames: Sequence[bytes]) -> Envelope:
+def decode(frames: Sequence[bytes], model_allowed: bool = False) -> Envelope:
+    if sum(map(len, frames)) > MAX_MESSAGE_BYTES and not (model_allowed and frames[0] == b"model"):
+        raise BadMessage("too large")
     try:
         topic, header, *arrays = frames
         envelope = _DECODER.decode(header)
@@ -53,6 +59,8 @@ def decode(frames: Sequence[bytes]) -> Envelope:
     body = envelope.body
     if envelope.version != VERSION:
         raise BadMessage(f"version {envelope.version}, not {VERSION}")
+    if abs(getattr(body, "time_s", 0)) > MAX_TIME_S:
+        raise BadMessage("no stream lasts that long")
     if topic != type_of(body).encode() or len(arrays) != (len(body.first) if isinstance(body, Block) else 0):
         raise BadMessage("the frames do not match the header")
     if not isinstance(body, Block):

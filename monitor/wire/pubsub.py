@@ -1,23 +1,25 @@
 """Publishing with a greeting for newcomers, and with one reader that the sender can wait for.
 
-That reader, the follower, subscribes to the topic `follow` and acknowledges what it has dealt with. Any other
+That reader, the follower, subscribes to the topic `follow` and acknowledges what it has taken. Any other
 subscriber only listens, and can never hold the sender up.
 """
 
+import math
 import time
+from collections.abc import Callable
 from threading import Event as Flag
 from uuid import uuid4
 
 import zmq
 
-from monitor.events import Calibration, End, Event, Lead
-from monitor.stream import Block, Command, Stream
+from monitor.events import Alarm, Board, Calibration, End, Event, Lead
+from monitor.stream import Block, Stream
 from monitor.wire.address import Bed, Socket
 from monitor.wire.link import Link
-from monitor.wire.messages import BadMessage, Envelope, decode, encode, type_of
+from monitor.wire.messages import BadMessage, Body, Envelope, decode, encode, type_of
 
 _SUBSCRIBE, _UNSUBSCRIBE, _ACK, _FOLLOW = b"\x01", b"\x00", b"ack ", b"follow"
-_GREETINGS = (Stream, Calibration, Lead, End)  # the latest of each is what a newcomer needs
+_GREETINGS = (Stream, Calibration, Lead, Alarm, Board, End)  # the latest of each is what a newcomer needs
 _WINDOW = 32  # messages that a waiting sender may be ahead of its follower
 _POLL_MS = 50
 _FAREWELL_S = 2.0
@@ -30,17 +32,19 @@ class Publisher(Link):
         super().__init__(zmq.XPUB, bed, name, bind=True)
         self.socket.xpub_verbose = True
         self._stop = stop
+        self._has_no_board = name == "samples"
         self._sender = uuid4().hex[:16]
         self._greetings: dict[type, tuple[int, Event]] = {}
         self._sent = self._acknowledged = 0
-        self._subscribed = self._followed = False
+        self._subscribed = self.followed = False
 
     def send(self, message: Event | Block) -> None:
         self.attend()
         self._sent += 1
         if isinstance(message, Stream):
             self._greetings.pop(Lead, None)
-        if isinstance(message, _GREETINGS):
+        # On the events socket the board speaks for the alarms.
+        if isinstance(message, _GREETINGS) and (self._has_no_board or not isinstance(message, Alarm)):
             self._greetings[type(message)] = self._sent, message
         self.socket.send_multipart(encode(message, self._sender, self._sent))
 
@@ -50,9 +54,9 @@ class Publisher(Link):
             timeout_ms = 0
             note = self.socket.recv()
             if note == _SUBSCRIBE + _FOLLOW:
-                self._followed, self._acknowledged = True, self._sent
+                self.followed, self._acknowledged = True, self._sent
             elif note == _UNSUBSCRIBE + _FOLLOW:
-                self._followed = False
+                self.followed = False
             elif note.startswith(_SUBSCRIBE):
                 self._subscribed = True
                 for seq, message in sorted(self._greetings.values(), key=lambda greeting: greeting[0]):
@@ -60,19 +64,22 @@ class Publisher(Link):
             elif note.startswith(_ACK) and len(note) < 24 and note[len(_ACK) :].isdigit():
                 self._acknowledged = min(int(note[len(_ACK) :]), self._sent)
 
-    def wait_for_subscriber(self) -> None:
-        while not self._subscribed and not self._stop.is_set():
-            self.attend(_POLL_MS)
+    def wait_for_subscriber(self, timeout_s: float | None = None) -> None:
+        self._wait(lambda: self._subscribed, timeout_s)
 
-    def wait_for_follower(self) -> None:
+    def wait_for_follower(self, timeout_s: float | None = None) -> None:
         """Until there is one, and it is not far behind."""
-        while not (self._followed and self._sent - self._acknowledged < _WINDOW) and not self._stop.is_set():
+        self._wait(lambda: self.followed and self._sent - self._acknowledged < _WINDOW, timeout_s)
+
+    def _wait(self, is_ready: Callable[[], bool], timeout_s: float | None) -> None:
+        deadline = time.monotonic() + (timeout_s or math.inf)
+        while not is_ready() and not self._stop.is_set() and time.monotonic() < deadline:
             self.attend(_POLL_MS)
 
     def drain(self) -> None:
         """Until the follower, if there is one, has everything; once `stop` is set, only briefly."""
         deadline = None
-        while self._followed and self._acknowledged < self._sent:
+        while self.followed and self._acknowledged < self._sent:
             if self._stop.is_set():
                 deadline = deadline or time.monotonic() + _FAREWELL_S
                 if time.monotonic() > deadline:
@@ -94,10 +101,8 @@ class Subscriber(Link):
         if follow:
             self.socket.send(_SUBSCRIBE + _FOLLOW)
 
-    def receive(self, timeout_s: float = 0.0) -> Event | Block | Command | None:
-        """The next message, if one comes in time. Asking for it tells the sender that the last one is dealt with."""
-        if self._follow and self._seq - self._acknowledged >= _WINDOW // 4:
-            self._acknowledge()
+    def receive(self, timeout_s: float = 0.0) -> Body | None:
+        """The next message, if one comes in time."""
         deadline = time.monotonic() + timeout_s
         while self.socket.poll(round(max(deadline - time.monotonic(), 0) * 1000)):
             try:
@@ -106,7 +111,7 @@ class Subscriber(Link):
                 self.bad_messages += 1
                 return None
             if self._is_news(envelope):
-                if self._follow and isinstance(envelope.body, End):
+                if self._follow and (isinstance(envelope.body, End) or self._seq - self._acknowledged >= _WINDOW // 4):
                     self._acknowledge()
                 return envelope.body
         return None

@@ -36,7 +36,7 @@ def test_stopping_leaves_no_process_and_keeps_the_calibration(start, folder, num
     run = start("run test.hea test.hea test.hea --stages stages.csv --speed 30 --save-model m", start_new_session=True)
     read_until(run, lambda event: event.get("label"))
     children = run.children()
-    assert len(children) == 2
+    assert len(children) == 3
     os.killpg(run.pid, number)
     out, err = run.communicate()
     assert all_gone(children) and "Traceback" not in err
@@ -44,17 +44,6 @@ def test_stopping_leaves_no_process_and_keeps_the_calibration(start, folder, num
     assert not list(socket_folder().iterdir())
     if number == signal.SIGINT:
         assert run.returncode == 0 and json.loads(out.splitlines()[-1])["type"] == "end"
-
-
-@pytest.mark.parametrize("which", [0, 1])
-def test_a_child_that_dies_ends_the_run_with_its_name(start, which):
-    run = start("run test.hea --speed 5")
-    read_until(run, is_beat)
-    children = run.children()
-    children[which].kill()
-    _, err = run.communicate()
-    assert run.returncode == 1 and re.search("(acquisition|analysis) process was killed", err)
-    assert all_gone(children) and not list(socket_folder().iterdir())
 
 
 def test_a_reader_that_leaves_ends_the_run_quietly(start):

@@ -9,12 +9,13 @@ from msgspec.structs import replace
 from models.stage import Stage
 from monitor.dashboard import bars, glyphs, numbers
 from monitor.dashboard.app import Dashboard
+from monitor.dashboard.feed import Feed
 from monitor.dashboard.panel import Panel
 from monitor.dashboard.state import View
 from monitor.engine.engine import Engine
 from monitor.events import Beat, Calibration, End, Progress, Status, Trace
 from monitor.stream import Freeze, Mark, Resume, Role, Undo
-from monitor.wire.commands import CommandReceiver, CommandSender
+from monitor.wire.pipes import Receiver, Sender
 from monitor.wire.pubsub import Publisher, Subscriber
 from tests.support import REST, SHORT_BREATHING, marked, only
 
@@ -40,7 +41,7 @@ def drawn(draw, view, width=80, height=6):
 def screen_text(app):
     """What the panels hold, with nothing cut off."""
     lines = []
-    for panel in app.query(Panel):
+    for panel in app.screen.query(Panel):
         panel.redraw()
         lines += [panel.render_line(y).text for y in range(panel.size.height)]
     return "\n".join(lines)
@@ -51,19 +52,19 @@ def drive(bed):
     def drive(scene, events=(), size=(80, 24)):
         async def play():
             async with app.run_test(size=size) as pilot:
-                app.view.now = float("inf")
+                app.feeds[0].view.now = float("inf")
                 for event in events:
-                    app.view.take(event)  # heard at the end of time, so that a slow test does not look stale
-                app.view.now = 0.0
+                    app.feeds[0].view.take(event)  # heard at the end of time, so that a slow test does not look stale
+                app.feeds[0].view.now = 0.0
                 await scene(app, pilot, receiver, publisher)
 
         with (
             Publisher(bed, "events", Flag()) as publisher,
-            CommandReceiver(bed) as receiver,
+            Receiver(bed, "commands") as receiver,
             Subscriber(bed, "events") as subscriber,
-            CommandSender(bed) as sender,
+            Sender(bed, "commands") as sender,
         ):
-            app = Dashboard(bed.name, subscriber, sender, lambda: False)
+            app = Dashboard([Feed(bed.name, subscriber, sender)], lambda: False)
             asyncio.run(play())
 
     return drive
@@ -111,7 +112,7 @@ def test_events_arrive_over_the_socket_and_labels_stay_text(drive):
     async def scene(app, pilot, _, publisher):
         publisher.wait_for_subscriber()
         publisher.send(Calibration(0, "learning", stage, (Progress(stage, 3),), 15, False))
-        while app.view.calibration is None:
+        while app.feeds[0].view.calibration is None:
             await pilot.pause()
         assert "[red]a\\x1b[2J" in screen_text(app) and "3/15" in screen_text(app)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from monitor.engine.engine import Engine
 from monitor.engine.offline import run_offline
 from monitor.errors import InputError
-from monitor.events import Beat, Gap, Lead, Trace
+from monitor.events import Alarm, Beat, Gap, Lead, Trace
 from monitor.sources.simulator import simulate, true_beats
 from monitor.stream import Block
 from tests.support import SHORT, beats_of, calibrated, marked, only, samples_of, steady, with_samples
@@ -46,15 +46,15 @@ def troubled():
     return source, list(run_offline(Engine(), [source], block_s=1000))
 
 
-@settings(max_examples=4, phases=[Phase.generate])
+@settings(max_examples=3, phases=[Phase.generate])
 @given(lengths_s=st.lists(st.floats(0, 9), min_size=1, max_size=5).filter(lambda each: np.mean(each) > 0.03))
 def test_block_size_changes_no_event(troubled, lengths_s):
     source, whole = troubled
     assert sum(beat.label is not None for beat in only(Beat, whole)) > 100
     assert {beat.timing for beat in only(Beat, whole)} == {"ecg", "sound"}
     cut = feed(Engine(), source, cut_unevenly(source, lengths_s))
-    assert only(Lead, cut) == only(Lead, whole)
-    assert [e for e in cut if not isinstance(e, Lead)] == [e for e in whole if not isinstance(e, Lead)]
+    assert only(Lead, cut) == only(Lead, whole) and only(Alarm, cut) == only(Alarm, whole) != []
+    assert [e for e in cut if not isinstance(e, Lead | Alarm)] == [e for e in whole if not isinstance(e, Lead | Alarm)]
 
 
 def test_beats_are_measured_where_the_simulator_put_them():

@@ -72,7 +72,9 @@ def test_the_label_follows_a_sudden_change_within_eight_beats():
 
 def test_a_beat_cut_short_by_the_end_keeps_the_label_and_says_so():
     end_s = beats_of(SOURCE)[20].time_s + 0.12
-    samples = [each[: round(end_s * c.rate_hz)] for each, c in zip(samples_of(SOURCE), SOURCE.stream.channels, strict=True)]
+    samples = [
+        each[: round(end_s * c.rate_hz)] for each, c in zip(samples_of(SOURCE), SOURCE.stream.channels, strict=True)
+    ]
     last = beats_of(with_samples(SOURCE, samples), calibrated())[20]
     assert (last.sound_quality, last.label, last.single_beat_level) == ("gap", "mild", None)
 

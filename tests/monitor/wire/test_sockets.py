@@ -9,8 +9,8 @@ from monitor.errors import InputError
 from monitor.events import End, Notice
 from monitor.stream import Freeze
 from monitor.wire.address import Bed, running_beds, socket_folder
-from monitor.wire.commands import CommandReceiver, CommandSender
 from monitor.wire.link import QUEUE_MESSAGES
+from monitor.wire.pipes import Receiver, Sender
 from monitor.wire.pubsub import Publisher, Subscriber
 from tests.support import marked
 
@@ -93,11 +93,11 @@ def test_a_bad_or_open_address_is_refused(name):
 def test_commands_travel_over_loopback():
     with socket.create_server(("127.0.0.1", 0)) as free:
         bed = Bed(f"tcp://127.0.0.1:{free.getsockname()[1] - 2}")
-    with CommandReceiver(bed) as receiver, CommandSender(bed) as sender:
+    with Receiver(bed, "commands") as receiver, Sender(bed, "commands") as sender:
         assert sender.send(Freeze(), PATIENCE_S)
         assert receiver.socket.poll(1000 * PATIENCE_S) and receiver.receive() == Freeze()
 
 
 def test_a_command_without_an_analysis_fails_at_once(bed):
-    with CommandSender(bed) as sender:
+    with Sender(bed, "commands") as sender:
         assert not sender.send(Freeze(), 0)

@@ -1,0 +1,102 @@
+"""Alarms about beats that do not come: has the heart stopped, or the signal?"""
+
+import math
+from bisect import insort
+
+from monitor.alarms.kinds import Switches
+from monitor.engine.heartbeat import LineChange, Pulse, SoundLine
+from monitor.events import Alarm
+
+Sign = Pulse | LineChange | SoundLine
+
+_TICK_S = 0.2
+_DECISION_S = 0.4  # nearly every R wave is known by then
+_SOUND_DECISION_S = 2.5  # and every S1
+_KNOWN_S = 0.05  # filters lag the input by less than this
+_FAULT_S = 1.0  # a shorter fault of a line is only shown
+_TOGETHER_S = 1.5  # an ECG and a heart sound that stop within this of each other have one cause
+
+
+class PulseWatch:
+    """Looks on a fixed grid of stream time at what the detectors had decided by then, so block size changes nothing.
+
+    Asystole needs a signal that can be trusted to show a beat: an ECG in good order, or a flat one beside a working
+    microphone that fell silent with it. A microphone alone cannot tell a stopped heart from a lifted stethoscope.
+    """
+
+    def __init__(self, switches: Switches, asystole_s: float, has_ecg: bool, has_sound: bool, start_s: float) -> None:
+        self._switches = switches
+        self._asystole_s = asystole_s
+        self._has_ecg, self._has_sound = has_ecg, has_sound
+        self._start_s = start_s
+        self._tick = math.ceil(start_s / _TICK_S)
+        self._signs: list[Sign] = []
+        self._r_s = self._s1_s = -math.inf
+        self._line, self._line_s = "good", start_s
+        self._sound, self._sound_s = "good", start_s
+        self._faults: set[str] = set()  # the line's, since the last R wave
+
+    def add(self, sign: Sign) -> None:
+        insort(self._signs, sign, key=lambda each: (each.decided_s, each.time_s))
+
+    def advance(self, time_s: float) -> list[Alarm]:
+        alarms: list[Alarm] = []
+        taken = 0
+        while (tick_s := self._tick * _TICK_S) <= time_s - _KNOWN_S:
+            while taken < len(self._signs) and self._signs[taken].decided_s <= tick_s:
+                alarms += self._take(self._signs[taken], tick_s)
+                taken += 1
+            calm = self._line == self._sound == "good" and tick_s - self._r_s < self._asystole_s
+            if not calm or self._switches.on:
+                alarms += self._look(tick_s)
+            self._tick += 1
+        del self._signs[:taken]
+        return alarms
+
+    def _take(self, sign: Sign, now_s: float) -> list[Alarm]:
+        alarms = []
+        match sign:
+            case Pulse(by_ecg=True):
+                # A pause that ended before it could be known to have lasted is told all the same.
+                if sign.time_s - max(self._r_s, self._s1_s) >= self._asystole_s and self._would_show_a_beat():
+                    alarms = self._switches.set("asystole", True, now_s)
+                self._r_s = sign.time_s
+                self._faults = {self._line} - {"good", "clipping"}
+            case Pulse():
+                self._s1_s = sign.time_s
+            case LineChange():
+                self._line, self._line_s = sign.state, sign.time_s
+                self._faults |= {sign.state} - {"good", "clipping"}
+            case SoundLine():
+                self._sound, self._sound_s = sign.state, sign.time_s
+        return alarms
+
+    def _would_show_a_beat(self) -> bool:
+        if self._r_s == -math.inf:
+            return False
+        listening = self._has_sound and self._sound == "good" and self._sound_s < self._r_s
+        return not self._faults or (
+            self._faults == {"lead_off"} and listening and abs(self._s1_s - self._r_s) < _TOGETHER_S
+        )
+
+    def _look(self, now_s: float) -> list[Alarm]:
+        switches, wait_s = self._switches, self._asystole_s + _DECISION_S
+        beating = now_s - max(self._r_s, self._s1_s) < wait_s
+        alarms = []
+        if beating or self._would_show_a_beat():
+            alarms += switches.set("asystole", not beating, now_s)
+
+        line_lost = self._line in ("gap", "lead_off") and now_s - self._line_s >= _FAULT_S
+        sound_missing = self._sound == "gap" and now_s - self._sound_s >= _FAULT_S
+        no_data = (not self._has_ecg or (line_lost and self._line == "gap")) and (not self._has_sound or sound_missing)
+        explained = no_data or "asystole" in switches.on
+        only_sounds = beating and now_s - max(self._r_s, self._start_s) >= wait_s
+        lead_off = self._has_ecg and not explained and (line_lost or only_sounds)
+        alarms += switches.set("no_data", no_data, now_s) + switches.set("lead_off", lead_off, now_s)
+
+        explained |= lead_off and not self._has_sound
+        if beating or explained:
+            alarms += switches.set("no_beats", False, now_s)
+        elif now_s - max(self._r_s, self._s1_s, self._start_s) >= self._asystole_s + _SOUND_DECISION_S:
+            alarms += switches.set("no_beats", True, now_s)
+        return alarms

@@ -1,0 +1,88 @@
+"""One bed: its layout and keys."""
+
+from typing import ClassVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal
+from textual.screen import Screen
+
+from models.stage import Stage
+from monitor.dashboard import alarms, bars, history, numbers, waveforms
+from monitor.dashboard.breathing import breathing
+from monitor.dashboard.calibration import calibration
+from monitor.dashboard.feed import Feed
+from monitor.dashboard.pages import AlarmHistory, Help
+from monitor.dashboard.panel import Panel
+from monitor.dashboard.state import View
+from monitor.stream import Acknowledge, Command, Freeze, Mark, Resume, Silence, Undo
+
+_COMMANDS: dict[str, Command] = {
+    "space": Mark(None),
+    "r": Mark(Stage("recovery", 0)),
+    "e": Freeze(),
+    "u": Undo(),
+    "c": Resume(),
+}
+_COMMANDS |= {"a": Acknowledge(), "s": Silence()}
+
+
+class BedScreen(Screen[None]):
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (116, "-wide")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(Binding(str(level), f"mark({level})") for level in range(10)),
+        # In both cases, so that Caps Lock disables nothing.
+        *(Binding(f"{key},{key.upper()}", f"send({key!r})") for key in _COMMANDS),
+        Binding("b,B", "breathing"),
+        Binding("h,H", "history"),
+        Binding("question_mark", "help"),
+        Binding("escape", "back"),
+    ]
+
+    def __init__(self, feed: Feed) -> None:
+        super().__init__()
+        self._feed = feed
+        self._view = feed.view
+
+    def compose(self) -> ComposeResult:
+        view = self._view
+        yield Panel(view, bars.top, "top", every=2)
+        yield Panel(view, alarms.banner, "alarms", every=2, wanted=lambda: bool(view.alarms or view.silenced_s))
+        with Horizontal(classes="signal"):
+            yield Panel(view, waveforms.ecg, "ecg")
+            yield Panel(view, numbers.heart_rate, "heart-rate", every=2)
+        with Horizontal(classes="signal"):
+            yield Panel(view, waveforms.sound, "sound")
+            yield Panel(view, numbers.label, "label")
+        yield Panel(view, history.strip, "strip", every=2)
+        with Horizontal(id="past"):
+            yield Panel(view, _trends_or_breathing, "trends", every=4)
+            yield Panel(view, numbers.indices, "indices", every=4)
+            yield Panel(view, calibration, "calibration", every=4)
+        yield Panel(view, bars.notice, "notice", every=4)
+        yield Panel(view, bars.keys, "keys", every=4)
+
+    def action_mark(self, level: int) -> None:
+        known = [stage for stage in self._view.stages if stage.level == level and stage.label != "recovery"]
+        self._feed.send(Mark(known[0] if known else Stage(f"stage {level}" if level else "baseline", level)))
+
+    def action_send(self, key: str) -> None:
+        self._feed.send(_COMMANDS[key])
+
+    def action_breathing(self) -> None:
+        self._view.breathing_chosen = not self._view.shows_breathing
+
+    def action_history(self) -> None:
+        self.app.push_screen(AlarmHistory(self._view))
+
+    def action_help(self) -> None:
+        self.app.push_screen(Help())
+
+    def action_back(self) -> None:
+        if self._view.on_ward:
+            self.dismiss()
+
+
+def _trends_or_breathing(view: View, width: int, height: int) -> list[Text]:
+    return (breathing if view.shows_breathing else history.trends)(view, width, height)

@@ -1,0 +1,157 @@
+"""The analysis of one bed: samples and commands into its engine, events out."""
+
+import time
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from threading import Event as Flag
+
+import zmq
+
+from monitor.alarms.limits import read_limits
+from monitor.engine.engine import Engine
+from monitor.events import Alarm, End, Event, Notice, Status
+from monitor.output.model_store import starting_model
+from monitor.processes.checkpoint import Checkpoint, Position
+from monitor.processes.jobs import AnalysisJob
+from monitor.processes.outlet import Outlet
+from monitor.stream import Block, Command, Stream
+from monitor.wire.address import Bed
+from monitor.wire.pipes import Receiver
+from monitor.wire.pubsub import Subscriber
+
+_STATUS_EVERY_S = 0.25
+_NO_DATA_S = 2.0
+_FIRST_DATA_S = 10.0  # acquisition may still be starting
+_MAX_SKEW_S = 10.0  # between the channels of one block; more could only fill memory
+
+
+class Bedside:
+    """`alone`, it may wait for a viewer or a fit; beside other beds it never waits."""
+
+    def __init__(self, job: AnalysisJob, stop: Flag, fitter: Executor, alone: bool) -> None:
+        bed, limits = Bed(job.bed), read_limits(job.alarms)
+        self.job, self.name = job, bed.name
+        self.streaming = self.finishing = False
+        self._alone = alone
+        self._source = Bed(job.source or job.bed)
+        model = starting_model(job.model, job.replayed)
+        with ExitStack() as stack:
+            self._outlet = stack.enter_context(Outlet(job, bed, self._source, limits, model, stop))
+            self._commands = stack.enter_context(Receiver(bed, "commands"))
+            self._checkpoint = Checkpoint(bed.checkpoint_path())
+            self._finished = False
+            stack.callback(lambda: self._checkpoint.close(keep=self.streaming and not self._finished))
+            self._stack = stack.pop_all()
+        self._engine = Engine(model, job.recipe, limits=limits, executor=fitter, traces=True, log=self._checkpoint.log)
+        self._misfits = 0
+
+    def subscribe(self) -> None:
+        """This starts the stream, so it comes when all else is ready."""
+        self._outlet.wait_for_viewer()
+        self._samples = self._stack.enter_context(Subscriber(self._source, "samples", follow=True))
+        self._heard = self._reported = time.monotonic()
+
+    @property
+    def sockets(self) -> tuple[zmq.Socket, ...]:
+        return self._samples.socket, self._commands.socket, self._outlet.events.socket
+
+    def step(self, ready: set[zmq.Socket]) -> bool:
+        """False once the samples have ended."""
+        if self._outlet.events.socket in ready:
+            self._outlet.events.attend()
+        if self._commands.socket in ready:
+            self._obey(self._commands.receive())
+        match self._samples.receive() if self._samples.socket in ready else None:
+            case End():
+                return False
+            case Stream() as stream:
+                self._start(stream)
+            case Block() as block:
+                self._take(block)
+            case Alarm() | Notice() as event:
+                self._publish([event])
+            case None:
+                pass
+            case _:
+                self._misfits += 1
+        if time.monotonic() - self._reported >= _STATUS_EVERY_S:
+            self._publish([*self._engine.poll(), *self._vital_signs()])
+        return True
+
+    def finish(self, wait: bool = True) -> bool:
+        """Whether it is done. Without `wait`, ask again until it is."""
+        self.finishing = True
+        self._publish(self._engine.finish(wait))
+        if self._engine.calibrator.state == "fitting":
+            return False
+        self._publish([self._status(), End(self._engine.time_s)])
+        self._outlet.events.drain()
+        self._finished = True
+        return True
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _obey(self, command: object) -> None:
+        if isinstance(command, Command):
+            self._outlet.note_command(command, self._engine)
+            self._publish(self._engine.command(command))
+        elif command is not None:
+            self._misfits += 1
+
+    def _start(self, stream: Stream) -> None:
+        engine, position = self._engine, None
+        if engine.stream and engine.stream.stream == stream.stream:
+            return  # a restarted acquisition goes on with it
+        if not self.streaming:
+            position, journal = self._checkpoint.take_up(stream.session)
+            if position:
+                engine.restore(journal, position.lost_samples)
+                self._outlet.continue_table()
+        self.streaming = True
+        self._publish(engine.end_stream())
+        self._publish(engine.start(stream, position.next if position and position.stream == stream.stream else None))
+        if position:
+            self._publish([Notice(engine.time_s, "the analysis was restarted; calibration is kept", warning=True)])
+
+    def _take(self, block: Block) -> None:
+        engine, stream = self._engine, self._engine.stream
+        if stream is None or not _fits(block, stream):
+            self._misfits += stream is not None  # a latecomer may see a block before its greeting
+            return
+        self._heard = time.monotonic()
+        self._publish(engine.push(block))
+        self._checkpoint.note(Position(stream.session, stream.stream, engine.position, engine.lost_samples))
+        if self._alone and stream.speed_at(engine.time_s) is None:
+            # At full speed the stream waits for the analysis, and would otherwise be over before a fit is.
+            self._publish(engine.poll(wait=True))
+
+    def _publish(self, events: list[Event]) -> None:
+        waited_s = self._outlet.publish(events, self._engine)
+        self._heard += waited_s  # the samples were held back, not missing
+
+    def _vital_signs(self) -> list[Event]:
+        status = self._status()
+        silent = status.silent_s > (_NO_DATA_S if self.streaming else _FIRST_DATA_S) and not self._samples.socket.poll(
+            0
+        )
+        return [*self._engine.stall(), status] if silent else [status]
+
+    def _status(self) -> Status:
+        self._reported, engine = time.monotonic(), self._engine
+        return Status(
+            time_s=engine.time_s,
+            silent_s=max(self._reported - self._heard, 0.0),
+            lost_samples=engine.lost_samples,
+            repeated_samples=engine.repeated_samples,
+            bad_messages=self._samples.bad_messages + self._commands.bad_messages + self._misfits,
+            silenced_s=self._outlet.board.silenced_s(time.time()),
+        )
+
+
+def _fits(block: Block, stream: Stream) -> bool:
+    if block.stream != stream.stream or len(block.samples) != len(stream.channels):
+        return False
+    parts = zip(block.first, block.samples, stream.channels, strict=True)
+    ends_s = [(first + len(samples)) / channel.rate_hz for first, samples, channel in parts]
+    return max(ends_s) - min(ends_s) <= _MAX_SKEW_S

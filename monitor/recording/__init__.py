@@ -1,0 +1,1 @@
+"""Recordings: one SQLite file with everything of a run. See docs/formats.md."""

@@ -1,0 +1,44 @@
+"""One-way pipes into a process: the operator's commands to the analysis, and its results to the recording."""
+
+from typing import Literal
+
+import zmq
+
+from monitor.wire.address import Bed
+from monitor.wire.link import Link
+from monitor.wire.messages import BadMessage, Body, decode, encode
+
+Pipe = Literal["commands", "results"]
+
+
+class Sender(Link):
+    """Results wait for a recorder that is being restarted. A command never waits, since later it would be untrue."""
+
+    def __init__(self, bed: Bed, name: Pipe) -> None:
+        super().__init__(zmq.PUSH, bed, name, bind=False, queue_unconnected=name == "results")
+
+    def send(self, message: Body, timeout_s: float = 0.2) -> bool:
+        """False where no one takes it: the other end is not there, not reading, or does not allow this key."""
+        if not self.socket.poll(round(timeout_s * 1000), zmq.POLLOUT):
+            return False
+        try:
+            self.socket.send_multipart(encode(message), zmq.NOBLOCK)
+        except zmq.Again:
+            return False
+        return True
+
+
+class Receiver(Link):
+    def __init__(self, bed: Bed, name: Pipe) -> None:
+        super().__init__(zmq.PULL, bed, name, bind=True)
+        self._takes_models = name == "results"
+        self.bad_messages = 0
+
+    def receive(self) -> Body | None:
+        if not self.socket.poll(0):
+            return None
+        try:
+            return decode(self.socket.recv_multipart(), self._takes_models).body
+        except BadMessage:
+            self.bad_messages += 1
+            return None
