@@ -98,7 +98,7 @@ def load_weights(path: Path) -> Network:
             first, layers, last = (np.ascontiguousarray(file[name], np.float32) for name in Network._fields[:3])
             dilations, leads = (np.ascontiguousarray(file[name], np.int64) for name in Network._fields[3:])
     except (BadZipFile, KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} holds no segmenter weights: make them with tools/train") from error
+        raise ValueError(f"{path} holds no segmenter weights: make them with tools/train segmenter") from error
     network, depth = Network(first, layers, last, dilations, leads), len(layers)
     shapes = [(FEATURES + 1, WIDTH), (depth, TAPS * WIDTH + 1, WIDTH), (WIDTH + 1, STATES), (depth,), (depth,)]
     if (
@@ -107,7 +107,7 @@ def load_weights(path: Path) -> Network:
         or not all(np.isfinite(part).all() for part in network)
         or not np.all((leads >= 0) & (leads <= dilations) & (dilations <= MAX_DILATION))
     ):
-        raise ValueError(f"{path} does not fit version {VERSION} of the segmenter: retrain with tools/train")
+        raise ValueError(f"{path} does not fit version {VERSION} of the segmenter: retrain with tools/train segmenter")
     return network
 
 

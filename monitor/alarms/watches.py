@@ -1,5 +1,7 @@
 """The engine's alarms: both watches, over one set of switches that outlasts a stream."""
 
+import numpy as np
+
 from monitor.alarms.beat_watch import BeatWatch
 from monitor.alarms.kinds import Switches
 from monitor.alarms.limits import Limits
@@ -15,11 +17,14 @@ class Alarms:
         self.beats = BeatWatch(Switches(), limits)
 
     def start(self, stream: Stream, start_s: float) -> None:
-        has_ecg, has_sound = (bool(stream.indices(role)) for role in (Role.ECG, Role.PCG))
-        self.pulses = PulseWatch(self._switches, self._asystole_s, has_ecg, has_sound, start_s)
+        self._ecg_at = stream.indices(Role.ECG)[:1]
+        ecg_hz = next((stream.channels[i].rate_hz for i in self._ecg_at), None)
+        self.pulses = PulseWatch(self._switches, self._asystole_s, ecg_hz, bool(stream.indices(Role.PCG)), start_s)
 
-    def advance(self, time_s: float) -> list[Alarm]:
-        """Samples have come, so the watch will end an alarm that a stall raised, unless they are missing ones."""
+    def advance(self, samples: list[np.ndarray], time_s: float) -> list[Alarm]:
+        """This also ends an alarm that a stall raised, unless the samples are missing ones."""
+        for i in self._ecg_at:
+            self.pulses.push_ecg(samples[i])
         return self.pulses.advance(time_s)
 
     def stall(self, time_s: float) -> list[Alarm]:

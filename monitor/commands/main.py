@@ -11,6 +11,8 @@ from monitor.commands.acquire import acquire
 from monitor.commands.analyze import analyze
 from monitor.commands.calibrate import calibrate
 from monitor.commands.demo import demo
+from monitor.commands.devices import devices
+from monitor.commands.lsl import lsl
 from monitor.commands.run import run
 from monitor.commands.serve import serve
 from monitor.commands.watch import watch
@@ -22,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, run, calibrate, analyze, acquire, serve, watch):
+for command in (demo, run, calibrate, analyze, acquire, serve, watch, devices, lsl):
     app.command()(command)
 app.add_typer(keys.app, name="keys")
 

@@ -1,5 +1,7 @@
 """The breathing view: pressure as heard in S1, above the measured one where there is a channel for it."""
 
+import math
+
 import numpy as np
 from rich.text import Text
 
@@ -53,8 +55,10 @@ def _figures(view: View) -> Text:
     if beat is None or beat.pressure is None:
         return Text("no estimate", palette.QUIET)
     unit = printable(view.calibration.pressure_unit)
-    effort = "--" if beat.breath_effort is None else f"{beat.breath_effort:.3g}"
+    size = beat.breath_effort or abs(beat.pressure) or 1
+    places = min(max(2 - math.floor(math.log10(size)), 0), 4)  # three digits of the effort, so that nothing jumps
+    effort = "--" if beat.breath_effort is None else f"{beat.breath_effort:.{places}f}"
     return Text.assemble(
         (f"effort {effort:>4} {unit}", f"bold {palette.BREATH}"),
-        (f"  now {beat.pressure:+6.3g}  {beat.breath_phase}", palette.PLAIN),
+        (f"  now {beat.pressure:+6.{places}f}  {beat.breath_phase}", palette.PLAIN),
     )

@@ -88,7 +88,7 @@ class Engine:
         for channel, tracer in self._tracers.items():
             events += tracer.push(samples[channel])
         events += self._handle(stream, self._finder.push(samples))
-        events += self._alarms.advance(self.time_s)
+        events += self._alarms.advance(samples, self.time_s)
         return events + self._session.pass_time(min(self._finder.settled_s, self.time_s))
 
     def command(self, command: Command) -> list[Event]:

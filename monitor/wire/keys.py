@@ -74,10 +74,10 @@ def remove_key(name: str) -> None:
         path.unlink()
 
 
-def keys_of(group: str) -> dict[str, bytes]:
+def keys_of(group: str, folder: Path | None = None) -> dict[str, bytes]:
     """A file that is not a key lets no one in."""
     found = {}
-    for path in sorted((key_folder() / group).glob("*.key")):
+    for path in sorted(((folder or key_folder()) / group).glob("*.key")):
         try:
             found[path.stem] = _load(path)[0]
         except InputError:
@@ -90,10 +90,11 @@ class Doorkeeper:
 
     def __init__(self, groups: tuple[Group, ...]) -> None:
         self._groups = groups
+        self._folder = key_folder()
         self._own = own_pair()[0]
 
     def callback(self, domain: str, key: bytes) -> bool:
-        return key == self._own or any(key in keys_of(group).values() for group in self._groups)
+        return key == self._own or any(key in keys_of(group, self._folder).values() for group in self._groups)
 
 
 def _load(path: Path) -> tuple[bytes, bytes | None]:

@@ -58,9 +58,8 @@ def main() -> None:
         stopped, last_s = arrested(record, source)
         delays_s.append(next((alarm.time_s - last_s for alarm in raised(stopped) if alarm.name == "asystole"), np.inf))
     report("MIT-BIH", sources, alarms, false)
-    print(
-        f"  made-up arrests: {np.sum(np.array(delays_s) <= 5)} of {len(delays_s)} within 5 s, the last at {max(delays_s):.1f} s"
-    )
+    in_time = np.sum(np.array(delays_s) <= 5)
+    print(f"  made-up arrests: {in_time} of {len(delays_s)} within 5 s, the last at {max(delays_s):.1f} s")
 
     sources = [opened(header) for header in sorted(dataset("senssmarttech").glob("*/*.hea"))]
     alarms = [alarm for source in sources for alarm in raised(source)]

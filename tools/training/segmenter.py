@@ -16,7 +16,7 @@ _REPORT_STEPS = 250
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="tools/train", description=__doc__)
+    parser = argparse.ArgumentParser(prog="tools/train segmenter", description=__doc__)
     parser.add_argument("--out", type=Path, default=SHIPPED, help="the weights to write (default: the shipped ones)")
     parser.add_argument("--steps", type=int, default=11000)
     parser.add_argument("--seed", type=int, default=0)

@@ -30,16 +30,16 @@ def start(folder):
     """Starts `s1mon` with these words, and sees that nothing outlives the test."""
     started = []
 
-    def start(words, **options):
+    def start(words, inside=(), **options):
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(psutil.Popen([COMMAND, *words.split()], cwd=folder, **pipes | options))
+        started.append(psutil.Popen([*inside, COMMAND, *words.split()], cwd=folder, **pipes | options))
         return started[-1]
 
     yield start
     for process in started:
         with process:
             if process.poll() is None:
-                for each in [*process.children(), process]:
+                for each in [process, *process.children()]:
                     each.kill()
 
 

@@ -8,27 +8,14 @@ import sys
 import termios
 from pathlib import Path
 
-import psutil
 import pytest
 
 from monitor.output.model_store import load_model
 from monitor.wire.address import Bed, socket_folder
 from monitor.wire.pubsub import Subscriber
+from tests.monitor.commands.watching import all_gone, child, is_beat, read_until
 
 WIRE_DOC = Path(__file__).parents[3] / "docs/wire.md"
-
-
-def read_until(process, wanted):
-    return next(event for event in map(json.loads, process.stdout) if wanted(event))
-
-
-def is_beat(event):
-    return event["type"] == "beat"
-
-
-def all_gone(processes):
-    _, alive = psutil.wait_procs(processes, timeout=30)
-    return all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
@@ -101,11 +88,14 @@ def test_the_dashboard_in_a_terminal_takes_keys_and_ctrl_c_leaves_it_sane(start,
         while text.encode() not in shown:
             shown += os.read(ours, 65536)
 
-    run = start("run test.hea test.hea test.hea --speed 8 --save-model m", stdin=theirs, stdout=theirs, stderr=theirs)
+    run = start("run test.hea test.hea test.hea --speed 6 --save-model m", stdin=theirs, stdout=theirs, stderr=theirs)
     wait_for("REPLAY")
-    children = run.children()
     os.write(ours, b"0")
     wait_for("✓")
+    child(run, "viewer").kill()
+    wait_for("\x1b[?1049l")
+    wait_for("✓")
+    children = run.children()
     os.write(ours, b"2")
     wait_for("conf.")
     os.write(ours, b"e")

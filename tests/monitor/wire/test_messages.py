@@ -42,6 +42,8 @@ def test_a_missing_value_travels_as_null():
     [
         lambda f: f[:1],
         lambda f: f[:3],
+        lambda f: [*f[:3], bytes(9 << 20)],
+        lambda _: frames(Trace(1e300, "ecg", [], [])),
         lambda f: [b"beat", *f[1:]],
         lambda f: [*f[:3], b"abc"],
         lambda f: [f[0], f[1].replace(b'"version":1', b'"version":2'), *f[2:]],
@@ -52,6 +54,21 @@ def test_a_missing_value_travels_as_null():
 def test_a_malformed_message_is_refused(spoil):
     with pytest.raises(BadMessage):
         decode(spoil(frames(BLOCK)))
+
+
+@settings(max_examples=200)
+@given(junk=st.lists(st.binary(max_size=40), max_size=4))
+def test_any_frames_are_refused_without_another_error(junk):
+    with pytest.raises(BadMessage):
+        decode(junk)
+
+
+@given(arrays=st.lists(st.lists(st.floats(width=32), max_size=50), max_size=6), first=st.integers(0, 2**53 - 1))
+def test_any_block_comes_back_as_it_was(arrays, first):
+    block = Block("s", (first,) * len(arrays), tuple(np.array(each, np.float32) for each in arrays))
+    back = decode(frames(block)).body
+    assert back.first == block.first
+    assert [each.tobytes() for each in back.samples] == [each.tobytes() for each in block.samples]
 
 
 @settings(max_examples=200)

@@ -85,7 +85,7 @@ def test_sockets_are_private(runtime):
 
 
 @pytest.mark.parametrize("name", ["../x", "", "tcp://*:5000", "tcp://127.0.0.1:70000"])
-def test_a_bad_or_open_address_is_refused(name):
+def test_a_bad_address_is_refused(name):
     with pytest.raises(InputError):
         Bed(name)
 

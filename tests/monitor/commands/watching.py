@@ -1,0 +1,43 @@
+"""Following a running monitor."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import psutil
+
+
+def read_until(process, wanted, seen=None):
+    for event in map(json.loads, process.stdout):
+        if seen is not None:
+            seen.append(event)
+        if wanted(event):
+            return event
+    raise AssertionError(f"the output ended: {process.stderr.read()}")
+
+
+def is_beat(event):
+    return event["type"] == "beat"
+
+
+def is_alarm(name, active=True, bed=None):
+    return lambda event: (event.get("name"), event.get("active"), event.get("bed")) == (name, active, bed)
+
+
+def all_gone(processes):
+    _, alive = psutil.wait_procs(processes, timeout=40)
+    return all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
+
+
+def child(run, name):
+    return next(each for each in run.children() if each.cmdline()[-1:] == [name])
+
+
+def query(path, statement):
+    with closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as db:
+        return db.execute(statement).fetchall()
+
+
+def recorded_s(path):
+    """Of the ECG, at its 500 Hz."""
+    return (query(path, "SELECT max(first + count) FROM samples WHERE channel = 0")[0][0] or 0) / 500

@@ -1,0 +1,91 @@
+"""Encrypted sockets. Any address but 127.0.0.1 counts as off the machine, so another loopback address will do."""
+
+import socket
+from contextlib import contextmanager
+from threading import Event as Flag
+
+import pytest
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from monitor.errors import InputError
+from monitor.events import Notice
+from monitor.stream import Silence
+from monitor.wire import keys
+from monitor.wire.address import Bed
+from monitor.wire.pipes import Receiver, Sender
+from monitor.wire.pubsub import Publisher, Subscriber
+
+HOST = "127.0.0.2"
+HANDSHAKES = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+
+
+@pytest.fixture
+def be(tmp_path, monkeypatch):
+    def be(machine):
+        monkeypatch.setenv("S1MON_KEYS", str(tmp_path / machine))
+
+    for machine in ("bedside", "doctor", "ward", "stranger"):
+        be(machine)
+        keys.make_pair()
+        keys.add_key("servers", HOST, tmp_path / "bedside/this.key")
+    be("bedside")
+    keys.add_key("operators", "doctor", tmp_path / "doctor/this.key")
+    keys.add_key("viewers", "ward", tmp_path / "ward/this.key_secret")
+    return be
+
+
+def free_bed(offset):
+    with socket.create_server((HOST, 0)) as free:
+        return Bed(f"tcp://{HOST}:{free.getsockname()[1] - offset}")
+
+
+@contextmanager
+def handshake(server):
+    """Gives a function that says whether the next client got in."""
+    with server.socket.get_monitor_socket(HANDSHAKES) as monitor:
+        yield lambda: recv_monitor_message(monitor)["event"] == zmq.EVENT_HANDSHAKE_SUCCEEDED
+        server.socket.disable_monitor()
+
+
+@pytest.mark.parametrize(
+    ("machine", "views", "commands"), [("doctor", True, True), ("ward", True, False), ("stranger", False, False)]
+)
+def test_each_key_opens_what_it_was_allowed(be, machine, views, commands):
+    with Publisher(bed := free_bed(1), "events", Flag()) as out, handshake(out) as got_in:
+        be(machine)
+        with Subscriber(bed, "events") as events:
+            assert got_in() == views
+            if views:
+                out.wait_for_subscriber()
+                out.send(Notice(0, "secret"))
+                assert events.receive(30) == Notice(0, "secret")
+    be("bedside")
+    with Receiver(bed := free_bed(2), "commands") as receiver, handshake(receiver) as got_in:
+        be(machine)
+        with Sender(bed, "commands") as sender:
+            assert got_in() == commands
+            assert sender.send(Silence(), 30 if commands else 0.1) == commands
+            assert bool(receiver.socket.poll(30_000 if commands else 0)) == commands
+
+
+def test_a_client_without_encryption_gets_nothing(be):
+    with Publisher(bed := free_bed(1), "events", Flag()) as out, handshake(out) as got_in, zmq.Context() as context:
+        with context.socket(zmq.SUB) as plain:
+            plain.linger = 0
+            plain.connect(bed.endpoint("events"))
+            plain.subscribe(b"")
+            assert not got_in()
+        assert not out.socket.poll(0)
+
+
+def test_secrets_stay_private_and_are_never_copied_or_replaced(be, tmp_path):
+    assert (tmp_path / "bedside/this.key_secret").stat().st_mode & 0o777 == 0o600
+    assert "secret" not in (tmp_path / "bedside/viewers/ward.key").read_text()
+    with pytest.raises(InputError, match="has a key"):
+        keys.make_pair()
+    with pytest.raises(InputError, match="not a readable key"):
+        keys.add_key("viewers", "x", tmp_path)
+    keys.add_key("viewers", "doctor", tmp_path / "doctor/this.key")
+    keys.remove_key("ward")
+    assert (list(keys.keys_of("operators")), list(keys.keys_of("viewers"))) == ([], ["doctor"])
