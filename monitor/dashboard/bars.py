@@ -41,9 +41,14 @@ def top(view: View, width: int, height: int) -> list[Text]:
     return [spread(left, _link(view), width)]
 
 
-def notice(view: View, width: int, height: int) -> list[Text]:
-    if view.alarming_elsewhere:
+def notice_or_ward(view: View, width: int, height: int) -> list[Text]:
+    """With one bed open, the others must not go unseen."""
+    if view.alarming_elsewhere and not view.notice:
         return [Text(f"! alarms at {', '.join(view.alarming_elsewhere)}", f"bold {palette.CAUTION}")]
+    return notice(view, width, height)
+
+
+def notice(view: View, width: int, height: int) -> list[Text]:
     if latest := view.notice:
         text = printable(latest.text)
         return [Text(f"! {text}", f"bold {palette.CAUTION}") if latest.warning else Text(text, palette.PLAIN)]

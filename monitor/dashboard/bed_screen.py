@@ -60,7 +60,7 @@ class BedScreen(Screen[None]):
             yield Panel(view, _trends_or_breathing, "trends", every=4)
             yield Panel(view, numbers.indices, "indices", every=4)
             yield Panel(view, calibration, "calibration", every=4)
-        yield Panel(view, bars.notice, "notice", every=4)
+        yield Panel(view, bars.notice_or_ward, "notice", every=4)
         yield Panel(view, bars.keys, "keys", every=4)
 
     def action_mark(self, level: int) -> None:

@@ -27,7 +27,8 @@ class Panel(Widget):
         self._view = view
         self._draw = draw
         self._wanted = wanted
-        self.display = wanted is None or wanted()
+        if wanted:
+            self.display = wanted()
         self._drawn: list[Text] = []
 
     def redraw(self) -> None:

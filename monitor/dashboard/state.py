@@ -41,6 +41,12 @@ class Envelope:
 
     def __init__(self) -> None:
         self.low, self.high = History(), History()
+        self.held = (0.0, 0.0)  # the range around the last beat
+
+    def hold(self) -> None:
+        start, stop = self.low.end - round(_BEAT_LIVE_S["ecg"] / TRACE_SPAN_S), self.low.end
+        low, high = self.low.read(start, stop), self.high.read(start, stop)
+        self.held = float(np.fmin.reduce(low, initial=0)), float(np.fmax.reduce(high, initial=0))
 
     def take(self, trace: Trace) -> None:
         first = round(trace.time_s / TRACE_SPAN_S)
@@ -99,6 +105,8 @@ class View:
                 self.time_s = max(self.time_s, event.time_s + len(event.low) * TRACE_SPAN_S)
             case Beat():
                 self.beats.append(event)
+                for role in (Role.ECG, Role.PCG) if event.timing == "ecg" else (Role.PCG,):
+                    self.traces[role].hold()
                 self.stream_beats.append(event)
                 self.trends.add(self._earlier_streams_s + event.time_s, event)
             case Systole() if self.stream_beats and self.stream_beats[-1].time_s == event.time_s:

@@ -6,6 +6,7 @@ from rich.text import Text
 from monitor.dashboard import glyphs, palette
 from monitor.dashboard.panel import heading
 from monitor.dashboard.state import TRACE_KEPT_S, Envelope, View
+from monitor.errors import printable
 from monitor.events import TRACE_SPAN_S
 from monitor.stream import Role
 
@@ -43,7 +44,10 @@ def _waveform(
     low = envelope.low.read(start, stop).reshape(dots, -1).min(axis=1)
     high = envelope.high.read(start, stop).reshape(dots, -1).max(axis=1)
     rows = max(height - 2, 1)
-    floor, size = _scale(envelope, min(start, stop - round(_SCALE_S / TRACE_SPAN_S)), stop, role, 4 * rows)
+    bottom, top = _range(envelope, min(start, stop - round(_SCALE_S / TRACE_SPAN_S)), stop, role in _beating(view))
+    floor, size = _scale(bottom, top, role, 4 * rows)
+    unit = next((view.stream.channels[i].unit for i in view.stream.indices(role)), "") if view.stream else ""
+    extent = f"{size:.2g} {printable(unit)[:8]}, " if unit and unit != "NU" else ""
 
     under = [" "] * (width + 2)
     for time_s, name in marks:
@@ -53,16 +57,27 @@ def _waveform(
             under[at : at + len(name)] = name
     colour = palette.live(view, colour)
     return [
-        heading(title, colour, width, f"{(stop - start) * TRACE_SPAN_S:.1f} s", fault),
+        heading(title, colour, width, f"{extent}{(stop - start) * TRACE_SPAN_S:.1f} s", fault),
         *(Text(row, colour) for row in glyphs.trace((low - floor) / size, (high - floor) / size, rows)),
         Text("".join(under[:width]), palette.live(view, palette.PLAIN)),
     ]
 
 
-def _scale(envelope: Envelope, start: int, stop: int, role: Role, dots: int) -> tuple[float, float]:
+def _beating(view: View) -> tuple[Role, ...]:
+    beat = view.beat
+    return () if beat is None else (Role.ECG, Role.PCG) if beat.timing == "ecg" else (Role.PCG,)
+
+
+def _range(envelope: Envelope, start: int, stop: int, beating: bool) -> tuple[float, float]:
+    """Without beats it never shrinks, or the noise on a stopped heart's line would grow to look like fibrillation."""
+    held_low, held_high = (0.0, 0.0) if beating else envelope.held
+    low = float(np.fmin.reduce(envelope.low.read(start, stop), initial=held_low))
+    high = float(np.fmax.reduce(envelope.high.read(start, stop), initial=held_high))
+    return low, high
+
+
+def _scale(low: float, high: float, role: Role, dots: int) -> tuple[float, float]:
     """The value at the bottom, and the range. Zero lies in the middle of a dot, so that a quiet line is thin."""
-    low = float(np.fmin.reduce(envelope.low.read(start, stop), initial=0))
-    high = float(np.fmax.reduce(envelope.high.read(start, stop), initial=0))
     if role == Role.PCG:
         low, high = min(low, -high), max(high, -low)
     if not 0 < high - low < np.inf:

@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from models.stage import Stage
-from monitor.dashboard import bars, glyphs, numbers
+from monitor.dashboard import bars, glyphs, numbers, waveforms
 from monitor.dashboard.app import Dashboard
 from monitor.dashboard.feed import Feed
 from monitor.dashboard.panel import Panel
@@ -80,7 +80,7 @@ def test_everything_is_there_at_80_by_24_and_after_resizing(drive):
                 for part in ("SIMULATED", " R ", " S1 ", "HR 1", "LEVEL 2", "peak", "%", "2222", "TRENDS", "link ok"):
                     assert part in text
                 assert "▶ 2 peak" in text and "e end calibration" in text and "not a certified" in text
-                assert "…" not in text
+                assert "…" not in text and ("THIS BEAT" in text) == (size[0] > 80)
 
     drive(scene, events_until_peak())
 
@@ -148,6 +148,12 @@ def test_the_breathing_view_shows_estimate_and_measurement_and_gives_way_to_tren
         assert "TRENDS" in screen_text(app) and "% right" in screen_text(app)
 
     drive(scene, events)
+
+
+def test_a_stopped_heart_is_drawn_as_a_flat_line():
+    noise = np.random.default_rng(0).normal(0, 0.01, 1000).tolist()
+    view = view_of([*events_until_peak(), Trace(100, Role.ECG, noise, noise)])
+    assert sum(bool(row.strip()) for row in drawn(waveforms.ecg, view, 55, 8).splitlines()[1:]) == 1
 
 
 def test_outside_calibration_is_said_in_words():
