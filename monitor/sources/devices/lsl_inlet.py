@@ -1,0 +1,102 @@
+"""A Lab Streaming Layer stream as a device.
+
+Its time stamps are not used: bridges variously give the time of sending, the device's own clock or Unix time.
+"""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from monitor.errors import InputError, printable
+from monitor.sources.devices.device import READ_S, Delivery, Layout
+from monitor.sources.devices.lsl_library import pylsl
+from monitor.stream import MAX_RATE_HZ
+
+_SEARCH_S = 1.0
+_SEARCHES = 3
+_CONNECT_S = 3.0
+_BUFFER_S = 10
+_GATHER_S = 0.005
+_MOST_CHANNELS = 512
+_LONGEST_NAME = 64
+_TYPES = {"ecg": "ECG", "ekg": "ECG", "pcg": "PCG", "audio": "PCG"}
+
+
+def lsl_streams() -> list[Any]:
+    """The `StreamInfo` of each stream that answers."""
+    return list(pylsl().resolve_streams(_SEARCH_S))
+
+
+def is_signal(info: Any) -> bool:
+    sampled = 1 <= info.nominal_srate() <= MAX_RATE_HZ and 1 <= info.channel_count() <= _MOST_CHANNELS
+    return bool(sampled and info.channel_format() != pylsl().cf_string)
+
+
+class LslInlet:
+    remedy = "check the device, and the program that sends it"
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._wanted = name.removeprefix("lsl:")
+        if not self._wanted:
+            raise InputError("lsl: names no stream; use lsl:NAME as s1mon devices lists it")
+        self._source: str | None = None
+        self._inlet: Any = None
+        self._layout = Layout(0.0, (), ())
+
+    def open(self) -> None:
+        info = self._find()
+        if not is_signal(info):
+            raise InputError(f"{self.name} is no regularly sampled signal; choose another from s1mon devices")
+        try:
+            # Left to recover by itself, liblsl would join the two sides of a gap.
+            self._inlet = pylsl().StreamInlet(info, max_buflen=_BUFFER_S, recover=False)
+            self._layout = _layout(self._inlet.info(_CONNECT_S))
+            self._inlet.open_stream(_CONNECT_S)
+        except RuntimeError as error:
+            raise InputError(f"{self.name} does not answer; check its program, and the firewall") from error
+        self._source = info.source_id()
+
+    def read(self) -> Delivery | None:
+        time.sleep(_GATHER_S)
+        try:
+            most = min(round(self._layout.rate_hz), 8192)
+            samples, _ = self._inlet.pull_chunk(READ_S, most, min_samples=1, as_numpy=True)
+        except RuntimeError as error:
+            raise InputError(f"{self.name} has gone; {self.remedy}") from error
+        with np.errstate(over="ignore"):  # what overflows is missing
+            return Delivery(self._layout, samples.astype(np.float32), time.monotonic()) if len(samples) else None
+
+    def close(self) -> None:
+        self._inlet = None  # pylsl disconnects as it lets go
+
+    def _find(self) -> Any:
+        for _ in range(_SEARCHES):
+            streams = lsl_streams()
+            # The same name may come from the next bed's device, so only the same source is taken up again.
+            found = [
+                info
+                for info in streams
+                if self._wanted in (info.name(), info.source_id()) and self._source in (None, info.source_id())
+            ]
+            if len(found) > 1:
+                sources = ", ".join(info.source_id() or "none" for info in found)
+                raise InputError(f"{self.name} fits several streams; give one's source id instead ({sources})")
+            if found:
+                return found[0]
+        listing = ", ".join(sorted(info.name() for info in streams)) or "none"
+        remedy = "start its program, and for one on another machine write an lsl_api.cfg"
+        raise InputError(f"{self.name} is not being sent (there are: {listing}); {remedy}")
+
+
+def _layout(info: Any) -> Layout:
+    # pylsl's own getters print to standard output when a description is incomplete.
+    names, units, channel = [], [], info.desc().child("channels").child("channel")
+    for i in range(info.channel_count()):
+        names.append(printable(channel.child_value("label"))[:_LONGEST_NAME] or f"channel{i}")
+        units.append(printable(channel.child_value("unit"))[:_LONGEST_NAME])
+        channel = channel.next_sibling()
+    if len(names) == 1:
+        names = [_TYPES.get(info.type().casefold(), names[0])]
+    return Layout(info.nominal_srate(), tuple(names), tuple(units))

@@ -1,0 +1,36 @@
+"""The child of `OffsetSearch`. Its arguments are the rates of the ECG and the sound.
+
+It reads a line with their two lengths and then the float32 samples, and answers with the offset in seconds, or `nan`.
+"""
+
+import sys
+
+import numpy as np
+
+from dsp.ecg import EcgQuality
+from dsp.offset import estimate_offset_s
+from dsp.sound.channel import SoundChannel
+from models.r_waves import r_wave_detector
+from models.segmenter import SoundSegmenter
+
+
+def offset_between_s(ecg: np.ndarray, ecg_hz: float, sound: np.ndarray, sound_hz: float) -> float | None:
+    beats = r_wave_detector(ecg_hz).push(ecg).beats
+    channel = SoundChannel(sound_hz)
+    channel.push(sound)
+    sounds = SoundSegmenter().push(channel.band.read(0, max(channel.band.end, 0)))
+    first = sounds[sounds["kind"] == 1]
+    r_s = beats["time_s"][beats["quality"] == EcgQuality.GOOD]
+    return estimate_offset_s(r_s, (first["start_s"] + first["end_s"]) / 2)
+
+
+def main() -> None:
+    ecg_hz, sound_hz = map(float, sys.argv[1:])
+    while lengths := sys.stdin.buffer.readline().split():
+        ecg, sound = (np.frombuffer(bytearray(sys.stdin.buffer.read(4 * int(n))), np.float32) for n in lengths)
+        offset_s = offset_between_s(ecg, ecg_hz, sound, sound_hz)
+        print("nan" if offset_s is None else offset_s, flush=True)
+
+
+if __name__ == "__main__":
+    main()
