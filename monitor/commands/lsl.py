@@ -1,0 +1,23 @@
+from monitor.commands import options as o
+from monitor.errors import InputError, say
+
+
+def lsl(bed: o.BedOption = None) -> None:
+    """Send a running bed's samples and beats on as Lab Streaming Layer streams.
+
+    Without --bed it takes your one running monitor. LSL has no encryption and no access control.
+    """
+    from monitor.output.lsl import republish
+    from monitor.processes.signals import stop_on_signals
+    from monitor.sources.devices.lsl_library import pylsl
+    from monitor.wire.address import Bed, running_beds
+
+    pylsl()
+    if bed is None:
+        running = running_beds()
+        if len(running) != 1:
+            raise InputError(f"the beds that are running are: {', '.join(running) or 'none'}; name one with --bed")
+        bed = running[0]
+    source = Bed(bed)
+    say(f"sending s1mon-{source.name}-* unencrypted: whoever can reach this machine's LSL ports can read them")
+    republish(source, stop_on_signals())
