@@ -38,8 +38,8 @@ class PatientModel:
 
     @classmethod
     def fit(cls, recipe: Recipe, layout: Layout, examples: Examples, counts: tuple[int, ...]) -> Self:
-        by_r = fit_ears(recipe, examples, by_r=True) if has_enough_r(examples) else ()
-        return cls(recipe, layout, examples, counts, by_r, fit_ears(recipe, examples, by_r=False))
+        by_r = _fit_ears(recipe, examples, by_r=True) if _has_enough_r(examples) else ()
+        return cls(recipe, layout, examples, counts, by_r, _fit_ears(recipe, examples, by_r=False))
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -54,12 +54,12 @@ class PatientModel:
         return any(ear.regressor_ is not None for ear in self.by_r + self.by_s1)
 
 
-def has_enough_r(examples: Examples) -> bool:
+def _has_enough_r(examples: Examples) -> bool:
     return bool(
         np.bincount(examples.stage[examples.with_r], minlength=len(examples.stages)).min() >= MIN_BEATS * 2 // 3
     )
 
 
-def fit_ears(recipe: Recipe, examples: Examples, by_r: bool) -> tuple[Ear, ...]:
+def _fit_ears(recipe: Recipe, examples: Examples, by_r: bool) -> tuple[Ear, ...]:
     examples = examples.subset(examples.with_r) if by_r else examples
     return tuple(Ear(channel, by_r).fit(examples, recipe) for channel in range(examples.around_s1.shape[1]))

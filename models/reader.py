@@ -75,7 +75,7 @@ class BeatReader:
 
         reading = Reading()
         if ears and isinstance(ears[0].classifier_, ShapeClassifier):
-            reading = self._by_shape(model.stages, ears, cuts, rows, typical)
+            reading = self._by_shape(model, ears, sample, rows, typical)
         elif ears and isinstance(ears[0].classifier_, Amit2009Classifier):
             reading = _by_vote(model, ears, cuts)
         self._carried = reading.verdict if ears and isinstance(ears[0].classifier_, ShapeClassifier) else None
@@ -98,21 +98,20 @@ class BeatReader:
 
     def _by_shape(
         self,
-        stages: tuple[Stage, ...],
+        model: PatientModel,
         ears: tuple[Ear, ...],
-        cuts: np.ndarray,
+        sample: Sample,
         rows: dict[Ear, np.ndarray],
         typical: bool,
     ) -> Reading:
         """A strange channel has no say; where half or more are strange, neither have the others."""
-        familiar = []
+        stages, familiar = model.stages, []
         for ear in ears:
-            assert isinstance(ear.classifier_, ShapeClassifier)
-            (evidence,), (departure,) = ear.classifier_.assess(cuts[None, ear.channel])
+            evidence, usual, departure = _assess([ear, model.by_s1[ear.channel]] if ear.by_r else [ear], sample)
             strangeness = self._strangeness[ear.channel]
             if (strangeness.update(departure) if typical else strangeness.value) < OUTSIDE:
                 depth = ear.depth_evidence(rows[ear]) if ear in rows else 0.0
-                familiar.append((evidence, evidence + depth, ear.classifier_.usual_evidence_, strangeness.value))
+                familiar.append((evidence, evidence + depth, usual, strangeness.value))
         if 2 * len(familiar) <= len(ears):
             self._belief, self._recent = Belief(), None
             return Reading(withheld="outside_calibration")
@@ -146,6 +145,21 @@ class BeatReader:
         long_enough = time_s - self._pressures[0][0] >= _MIN_EFFORT_S
         effort = float(np.ptp([each for _, each in self._pressures])) if long_enough else None
         return Breath(pressure, delay_s, pressure > neutral, effort)
+
+
+def _assess(ears: list[Ear], sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean evidence of one channel's ears, its usual values, and their departures as one of the same scale.
+
+    With an R peak both ears listen, so that a mark that has slipped on the QRS does not pass for another heart.
+    """
+    each = []
+    for ear in ears:
+        assert isinstance(ear.classifier_, ShapeClassifier)
+        cuts = sample.around_r if ear.by_r and sample.around_r is not None else sample.around_s1
+        (evidence,), (departure,) = ear.classifier_.assess(cuts[None, ear.channel])
+        each.append((evidence, ear.classifier_.usual_evidence_, departure))
+    evidence, usual, departures = zip(*each, strict=True)
+    return np.mean(evidence, axis=0), np.mean(usual, axis=0), np.concatenate(departures) / np.sqrt(len(ears))
 
 
 def _by_vote(model: PatientModel, ears: tuple[Ear, ...], cuts: np.ndarray) -> Reading:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from models.folds import held_out_stretches
-from models.patient import PatientModel, fit_ears
+from models.patient import PatientModel
 from models.reader import BeatReader
 from models.stage import Stage
 
@@ -18,16 +18,14 @@ def summarised(model: PatientModel) -> PatientModel:
     """With its `confusion`: each third of each stage is read by a model of the rest. The last column is no label."""
     if not model.labels:
         return model
-    by_r = bool(model.by_r)
-    examples = model.examples.subset(model.examples.with_r) if by_r else model.examples
+    examples, heard = model.examples, np.ones(len(model.by_s1), bool)
     confusion = np.zeros((len(model.stages), len(model.stages) + 1), int)
     for held in held_out_stretches(examples.stage):
-        ears = fit_ears(model.recipe, examples.subset(~held), by_r)
-        trial = replace(model, by_r=ears if by_r else (), by_s1=() if by_r else ears)
+        trial = PatientModel.fit(model.recipe, model.layout, examples.subset(~held), model.counts)
         for stage in range(len(model.stages)):
             reader = BeatReader()
             for sample in examples.subset(held & (examples.stage == stage)).samples():
-                verdict = reader.read(trial, sample, np.ones(len(ears), bool)).verdict
+                verdict = reader.read(trial, sample, heard).verdict
                 confusion[stage, model.stages.index(verdict.stage) if verdict else -1] += 1
     return replace(model, confusion=confusion)
 

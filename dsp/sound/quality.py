@@ -14,7 +14,7 @@ from dsp.sound.measures import HALF_SOUND_MS
 PAST_MS = 950  # the background is taken over about one cycle before S1
 _SHIFT_MS = 20
 _BURIED = 2.3  # an S1 less than this many times the background is lost in it
-_FAINT, _UNLIKE = 5.0, 0.6  # one less than this many times, which also correlates less than this with recent ones
+_FAINT = 3.3  # as is one of five whose median is less than this: noise seldom lasts for just a beat
 _JUMP, _CHANGED = (
     3.0,
     0.8,
@@ -38,6 +38,7 @@ class SoundJudge:
         self._channel = channel
         self._shapes = np.zeros((6, 2 * HALF_SOUND_MS), np.float32)
         self._judged = 0
+        self._prominences: deque[float] = deque(maxlen=5)
         self._levels: deque[float] = deque(maxlen=16)
         self._backgrounds: deque[float] = deque(maxlen=16)
 
@@ -55,6 +56,7 @@ class SoundJudge:
         self._shapes[self._judged % len(self._shapes)] = sound[_SHIFT_MS:-_SHIFT_MS]
         self._judged += 1
         usual_level, usual_background = median(self._levels or [level]), median(self._backgrounds or [background])
+        self._prominences.append(level / (background or level / _FALL))
 
         if level < _BURIED * background:
             return SoundQuality.SILENCE if level * _FALL < usual_level else SoundQuality.NOISE
@@ -63,7 +65,7 @@ class SoundJudge:
         if _level_samples(self._channel.raw(s1_ms - reach_ms, s1_ms + reach_ms)) >= _CLIPPED_S * self._channel.fs:
             return SoundQuality.CLIPPING
         jumped = level > _JUMP * usual_level or background > _JUMP * usual_background
-        if (likeness < _UNLIKE and level < _FAINT * background) or (likeness < _CHANGED and jumped):
+        if median(self._prominences) < _FAINT or (likeness < _CHANGED and jumped):
             return SoundQuality.NOISE
         return SoundQuality.GOOD
 

@@ -74,7 +74,7 @@ def test_poor_sound_is_named_and_never_learned(spoil, reason):
     beats = beats_of(with_samples(SOURCE, [ecg, sound]).described(marks=PROTOCOL.marks()))
     inside = [beat for beat in beats if 15.6 < beat.time_s < 19.8]
     assert {(beat.quality, beat.learned_as) for beat in inside} == {(reason, "rest" if reason == "good" else None)}
-    assert {beat.learned_as for beat in beats if 21.5 < beat.time_s < 39} == {"rest"}
+    assert {beat.learned_as for beat in beats if 23 < beat.time_s < 39} == {"rest"}
 
 
 @pytest.mark.parametrize(("value", "state"), [(np.nan, "gap"), (0.0, "lead_off")])
