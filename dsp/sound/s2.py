@@ -8,6 +8,7 @@ from dsp.sound.measures import find_peak
 
 # S2 peaks this long after R: from a child at full effort to the slowest heart.
 SEARCH_MS = (150, 560)
+BEFORE_NEXT_MS = 20  # the next beat's S1 can start this long before its R peak
 _STEP_MS = 5
 _AFTER_R_MS = np.arange(*SEARCH_MS, _STEP_MS)
 _AFTER_S1_MS = 100  # S1 has died away by then
@@ -22,6 +23,11 @@ _MIN_PROMINENCE = 1.15  # over the quiet parts of the search; below it no S2 is 
 def usual_systole_ms(rr_s: float | None) -> float:
     """From R to S2's peak. Like the QT interval, it goes with the root of the cycle, until the heart is very slow."""
     return 385 * float(np.sqrt(min(rr_s or 0.8, 1.25)))
+
+
+def t_search_ms(usual_ms: float, until_ms: int) -> tuple[int, int]:
+    """Where the T wave's peak can lie, counted from R like `until_ms`."""
+    return round(0.4 * usual_ms), min(round(1.15 * usual_ms), until_ms)
 
 
 def is_audible(band: History, s1_ms: int, s2_ms: int) -> bool:

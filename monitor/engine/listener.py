@@ -9,7 +9,7 @@ from dsp.sound.channel import RATE_HZ, SoundChannel
 from dsp.sound.measures import CENTRE_REACH_MS, HALF_SOUND_MS, find_centre, find_peak, measure
 from dsp.sound.quality import PAST_MS, SoundJudge, SoundQuality
 from dsp.sound.s1 import CUT_MS, MARGIN_MS, S1_AFTER_R_MS, WINDOW_MS
-from dsp.sound.s2 import SEARCH_MS, S2Finder, is_audible, usual_systole_ms
+from dsp.sound.s2 import BEFORE_NEXT_MS, SEARCH_MS, S2Finder, is_audible, t_search_ms, usual_systole_ms
 from dsp.t_wave import TWaveFinder
 from models.examples import Sample
 from monitor.engine.anchors import Anchor
@@ -17,8 +17,6 @@ from monitor.engine.heartbeat import Heartbeat, SecondSound
 from monitor.engine.pressure import PressureLog
 
 _SYSTOLE_OVER_S = 0.7  # by then any S2 has been found
-_BEFORE_NEXT_MS = 20  # the next beat's S1 can start this long before its R peak
-_T_SEARCH = (0.4, 1.15)  # in shares of the usual systole
 
 
 class Listener:
@@ -125,8 +123,7 @@ class Listener:
             usual_ms = usual_systole_ms(
                 self._cycle_s or (next_s - anchor.time_s if until_ms < r_ms + SEARCH_MS[1] else None)
             )
-            t_from_ms, t_to_ms = (round(share * usual_ms) for share in _T_SEARCH)
-            t_ms = self._t_waves.peak_ms(r_ms, t_from_ms, min(t_to_ms, until_ms - r_ms))
+            t_ms = self._t_waves.peak_ms(r_ms, *t_search_ms(usual_ms, until_ms - r_ms))
             s2_ms = self._s2.find(band, r_ms, _ms(beat.s1_s - self._origin_s), until_ms, usual_ms, t_ms)
         else:
             s2_ms = find_peak(band, *map(_ms, anchor.s2_span_s)) if anchor.s2_span_s else None
@@ -174,7 +171,7 @@ def _s1_search_ms(anchor: Anchor) -> tuple[int, int]:
 
 
 def _s2_until_ms(anchor: Anchor, next_s: float) -> int:
-    return min(_ms(anchor.time_s) + SEARCH_MS[1], _ms(min(next_s, anchor.time_s + _SYSTOLE_OVER_S)) - _BEFORE_NEXT_MS)
+    return min(_ms(anchor.time_s) + SEARCH_MS[1], _ms(min(next_s, anchor.time_s + _SYSTOLE_OVER_S)) - BEFORE_NEXT_MS)
 
 
 def _lead(qualities: tuple[SoundQuality, ...]) -> int | None:

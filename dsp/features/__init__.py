@@ -1,0 +1,1 @@
+"""Features of heart sounds, shared by the screening systems."""

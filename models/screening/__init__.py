@@ -1,0 +1,1 @@
+"""Murmur screening: whether a heart sounds abnormal. An aid, never a diagnosis."""
