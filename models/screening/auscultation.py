@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from dsp.resample import Resampler
-from dsp.segmentation.states import S1, S2
+from dsp.segmentation.states import S1
 from dsp.sound.channel import SoundChannel
 from dsp.sound.measures import find_peak
 from dsp.sound.quality import SoundJudge, SoundQuality
@@ -60,7 +60,7 @@ def _cycles(channel: SoundChannel) -> np.ndarray:
     for (kind, s1_s, systole_s), (second, s2_s, diastole_s), (third, end_s, _) in zip(
         sounds, sounds[1:], sounds[2:], strict=False
     ):
-        if (kind, second, third) == (S1, S2, S1) and end_s - s1_s < _MAX_CYCLE_S:
+        if kind == third == S1 != second and end_s - s1_s < _MAX_CYCLE_S:
             peak_ms = find_peak(channel.band, round(1000 * s1_s), round(1000 * systole_s))
             if peak_ms is not None and np.isfinite(band[round(1000 * s1_s) : round(1000 * end_s)]).all():
                 cycles.append((s1_s, systole_s, s2_s, diastole_s, end_s, judge.judge(peak_ms) == SoundQuality.GOOD))

@@ -28,12 +28,11 @@ def analyze(
     from monitor.engine.offline import run_offline
     from monitor.events import Notice
     from monitor.output.model_store import starting_model
-    from monitor.output.table import BeatTable, check_table_target
+    from monitor.output.table import BeatTable
     from monitor.sources.opening import open_sources
 
     recipe = o.recipe(model, method, representation, distance, classifier, reject_noisy)
-    if out:
-        check_table_target(Path(out))
+    table = BeatTable(Path(out) if out else None)
     engine = Engine(starting_model(model, None if stages else sources[0]), recipe)
     opened = open_sources(
         Plan(
@@ -45,7 +44,7 @@ def analyze(
             recorded_marks=not model,
         )
     )
-    with BeatTable(Path(out) if out else None) as table:
+    with table:
         for event in run_offline(engine, opened):
             table.take(event)
             if isinstance(event, Notice):

@@ -7,7 +7,7 @@ from models.patient import PatientModel
 from monitor.errors import InputError, printable, say
 from monitor.events import Calibration, Event, Notice
 from monitor.output.model_store import check_model_target, save_model
-from monitor.output.table import BeatTable, check_table_target
+from monitor.output.table import BeatTable
 
 
 class Keeper:
@@ -19,7 +19,6 @@ class Keeper:
         if self._model_path and will_save:
             check_model_target(self._model_path)
         if table_path:
-            check_table_target(Path(table_path))
             self._table = BeatTable(Path(table_path))
         self._table_failure: InputError | None = None
         self._calibrating = False

@@ -8,7 +8,7 @@ from monitor.errors import InputError
 from monitor.events import Beat, Calibration, Notice, Systole
 from monitor.output.keeper import Keeper
 from monitor.output.model_store import check_model_target, save_model
-from monitor.output.table import BeatTable, check_table_target
+from monitor.output.table import BeatTable
 from tests.support import calibrated, only
 
 
@@ -27,7 +27,7 @@ def test_a_failed_run_leaves_the_earlier_table(tmp_path):
     assert (tmp_path / "t.csv").read_text() == "file,time_s,earlier"
 
 
-@pytest.mark.parametrize("check", [check_table_target, check_model_target])
+@pytest.mark.parametrize("check", [BeatTable, check_model_target])
 def test_only_a_result_of_the_same_kind_is_replaced(tmp_path, check):
     (tmp_path / "stages.csv").write_text("file,start_s,end_s,label,level")
     for name, message in (("stages.csv", "exists and is not"), (".", "is a folder"), ("no/such", "does not exist")):

@@ -1,0 +1,79 @@
+"""Tables of results, as CSV."""
+
+import csv
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Self, TextIO
+
+from monitor.output.files import check_target, private, unwritable
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class ResultTable:
+    """Writes to `path`, or to standard output. Of files that are there, it replaces only a table of the same `kind`,
+    which it knows by its first two columns, and only once there is a new one.
+    """
+
+    def __init__(self, path: Path | None, columns: Sequence[str], kind: str) -> None:
+        start = ",".join(columns[:2]).encode()
+        if path:
+            check_target(path, kind, lambda found: _starts_with(found, start))
+        self._path = path
+        self._columns = columns
+        self._file: TextIO | None = None
+        self._mode = "w"
+        self.rows = 0
+
+    def write(self, row: Iterable[object]) -> None:
+        """`None` is an empty cell."""
+        self._write([_cell(value) for value in row])
+        self.rows += 1
+
+    def go_on(self) -> None:
+        """Adds to the table of a process that died, instead of replacing it."""
+        self._mode = "a"
+
+    def flush(self) -> None:
+        try:
+            if self._file:
+                self._file.flush()
+        except OSError as error:
+            raise unwritable(self._path, error) from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type | None, *_: object) -> None:
+        if failure is None:
+            self._write()
+        try:
+            if self._file:
+                self._file.close() if self._path else self._file.flush()
+        except OSError as error:
+            raise unwritable(self._path, error) from error
+
+    def _open(self) -> TextIO:
+        return open(self._path, self._mode, newline="", encoding="utf-8", opener=private) if self._path else sys.stdout
+
+    def _write(self, *rows: list[object]) -> None:
+        try:
+            if self._file is None:
+                self._file = self._open()
+                self._writer = csv.writer(self._file, lineterminator="\n")
+                if self._mode == "w" or not self._file.tell():
+                    self._writer.writerow(self._columns)
+            self._writer.writerows(rows)
+        except OSError as error:
+            raise unwritable(self._path, error) from error
+
+
+def _cell(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from running a label or a file's name as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS) else value
+
+
+def _starts_with(path: Path, start: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(start)) == start
