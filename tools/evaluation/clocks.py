@@ -94,11 +94,34 @@ def simulate(ecg: Link, sound: Link, duration_s: float, seed: int = 0) -> Outcom
     return Outcome(np.array(times_s), 1000 * np.array(errors_s), lost)
 
 
+def judge_offsets(seed: int) -> None:
+    """Real recordings, taken on one clock, with their sound moved by up to half a second either way."""
+    from monitor.sources.devices.offset_worker import offset_between_s
+    from tools.evaluation.subjects import sources, subjects
+
+    random, errors_ms = np.random.default_rng(seed), []
+    for source in (each for subject in subjects() for each in sources(subject, "stages")):
+        (ecg_hz, sound_hz), true_s = (each.rate_hz for each in source.stream.channels[:2]), random.uniform(-0.5, 0.5)
+        ecg, sound = (np.concatenate(list(reader)) for reader in source.open()[:2])
+        ecg, sound = ecg[round(ecg_hz) :], sound[round((1 - true_s) * sound_hz) :]
+        windows = ((ecg[: round(s * ecg_hz)], ecg_hz, sound[: round(s * sound_hz)], sound_hz) for s in (10, 15, 20))
+        found = (offset_s for window in windows if (offset_s := offset_between_s(*window)) is not None)
+        errors_ms.append(1000 * (next(found, np.nan) - true_s))
+    sizes_ms = np.abs(errors_ms)[np.isfinite(errors_ms)]
+    print(f"{len(sizes_ms)} of {len(errors_ms)} recordings give an estimate within 20 s")
+    print("error: median {:.0f} ms, 95th percentile {:.0f} ms".format(*np.percentile(sizes_ms, (50, 95))))
+    print(f"{(sizes_ms > 80).sum()} are out by more than 80 ms, the room that S1 has in its window")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=8.0)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--offsets", action="store_true", help="judge the estimate of the fixed offset instead")
     arguments = parser.parse_args()
+    if arguments.offsets:
+        judge_offsets(arguments.seed)
+        return
     print("| ECG against the sound | Untracked, ms | Range after 30 s, ms | Worst before, ms | Samples lost |")
     print("|---|---|---|---|---|")
     for name, link in CASES.items():

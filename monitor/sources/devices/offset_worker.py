@@ -18,10 +18,11 @@ def offset_between_s(ecg: np.ndarray, ecg_hz: float, sound: np.ndarray, sound_hz
     beats = r_wave_detector(ecg_hz).push(ecg).beats
     channel = SoundChannel(sound_hz)
     channel.push(sound)
-    sounds = SoundSegmenter().push(channel.band.read(0, max(channel.band.end, 0)))
+    band = channel.band.read(0, max(channel.band.end, 0))
+    sounds = SoundSegmenter().push(band)
     first = sounds[sounds["kind"] == 1]
     r_s = beats["time_s"][beats["quality"] == EcgQuality.GOOD]
-    return estimate_offset_s(r_s, (first["start_s"] + first["end_s"]) / 2)
+    return estimate_offset_s(r_s, (first["start_s"] + first["end_s"]) / 2, band)
 
 
 def main() -> None:
