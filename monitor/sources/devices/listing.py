@@ -14,7 +14,7 @@ from monitor.sources.devices.levels import sound_level
 from monitor.sources.devices.lsl_inlet import is_signal, lsl_streams
 from monitor.sources.devices.sound_card import SoundCard, sound_inputs
 
-_LISTEN_S = 0.5
+_LISTEN_S = 1.2  # holds a beat
 _PATIENCE_S = 3.0  # a sound server wakes an idle input slowly
 
 
@@ -26,13 +26,17 @@ def list_devices(console: Console) -> None:
     }
     for title, lines in kinds.items():
         console.print(title, style="bold")
-        try:
-            found = list(lines()) or ["none"]
-        except InputError as error:
-            found = [str(error)]
-        for line in found:
+        for line in _or_why_not(lines()):
             console.print(f"  {printable(line)}", soft_wrap=True)
     console.print("\nWatch one's levels with s1mon devices NAME, and monitor it with s1mon run NAME.", soft_wrap=True)
+
+
+def _or_why_not(lines: Iterator[str]) -> Iterator[str]:
+    try:
+        yield next(lines, "none")
+        yield from lines
+    except InputError as error:
+        yield str(error)
 
 
 def _sound_inputs() -> Iterator[str]:
@@ -53,7 +57,7 @@ def _listen(name: str) -> list[str]:
         while time.monotonic() < deadline_s:
             if delivery := card.read():
                 pieces.append(delivery)
-                deadline_s = min(deadline_s, delivery.arrived_s + _LISTEN_S)
+                deadline_s = pieces[0].arrived_s + _LISTEN_S
     if not pieces:
         return [f"gives no samples; {card.remedy}"]
     columns = np.concatenate([piece.samples for piece in pieces]).T

@@ -20,14 +20,14 @@ class Reports:
         said = []
         if trouble and not self._lost and now_s - self._lost_s >= _LOST_AGAIN_S:
             self._lost, self._lost_s = True, now_s
-            said.append((f"{trouble}. It is taken up again as soon as it is back.", True))
+            said.append((trouble, True))
         elif self._lost and not trouble:
             self._lost = False
-            said.append((f"{self._name} is back.", False))
+            said.append((f"{self._name} is back", False))
         self._losses += new_losses
         if self._losses and now_s - self._dropped_s >= _DROPPED_AGAIN_S:
             times = "" if self._losses == 1 else f" {self._losses} times"
-            remedy = "close other programs, and check its cable or its wireless link"
-            said.append((f"{self._name} overflowed or dropped samples{times}; {remedy}.", True))
+            remedy = "close other programs, and check its link"
+            said.append((f"{self._name} overflowed or dropped samples{times}; {remedy}", True))
             self._losses, self._dropped_s = 0, now_s
         return [Notice(time_s, printable(text), warning) for text, warning in said]

@@ -62,11 +62,10 @@ class Rig:
         yield stream
         if stream.offset == "unknown":
             self._search = OffsetSearch(stream)
-            yield Notice(0.0, "Estimating the offset between the two devices, from about ten clean beats.")
+            yield Notice(0.0, "estimating the offset between the two devices, from about ten clean beats")
         elif self._estimate_s is not None:
             figure = f"{abs(self._estimate_s) * 1000:.0f} ms {'after' if self._estimate_s >= 0 else 'before'}"
-            advice = "Intervals from R to S1 are relative until a measured --offset-ms is given"
-            yield Notice(0.0, f"The sound arrives about {figure} the ECG. {advice}.")
+            yield Notice(0.0, f"the sound arrives about {figure} the ECG; R-to-S1 is only relative")
         while not self._stop.wait(_TICK_S):
             if self._gather():
                 break
@@ -83,7 +82,7 @@ class Rig:
                 break
             if self._search and self._search.failed:
                 self._end_search()
-                yield Notice(timeline.time_s, "The offset could not be estimated; give it with --offset-ms.", True)
+                yield Notice(timeline.time_s, "the offset could not be estimated; give it with --offset-ms", True)
         self._end_search()
 
     def _begin(self) -> tuple[Stream, Timeline]:

@@ -19,6 +19,7 @@ from monitor.stream import MIN_RATE_HZ, Role
 _BITS_A_BYTE = 10  # with the start and the stop bit
 _FULL_LINK = 0.03  # a board's baud rate is this near to the stated one
 _BACKLOG_S = 0.3  # what comes first may have waited in a buffer
+_RESTART_S = 0.7  # opening its port restarts an Arduino, which may get out a few lines first
 _MEASURE_S = 2.0
 _LEAST_READS = 5
 _HOLD_S = 2.5  # the engine takes 2 s of a constant as a lead off, and less as a heart that does not beat
@@ -104,6 +105,8 @@ class LineSampler:
         return np.column_stack([np.interp(grid, places, column) for column in rows.T]).astype(np.float32)
 
     def _measure(self, lines: list[_Line], arrived_s: float) -> None:
+        if self._reads and arrived_s - self._reads[-1][0] > _RESTART_S:
+            self._reads.clear()
         self._reads.append((arrived_s, lines))
         from_s = self._reads[0][0] + _BACKLOG_S
         if arrived_s < from_s + _MEASURE_S:
