@@ -10,6 +10,7 @@ from monitor.commands import keys
 from monitor.commands.acquire import acquire
 from monitor.commands.analyze import analyze
 from monitor.commands.calibrate import calibrate
+from monitor.commands.cluster import cluster
 from monitor.commands.demo import demo
 from monitor.commands.devices import devices
 from monitor.commands.lsl import lsl
@@ -24,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, run, calibrate, analyze, acquire, serve, watch, devices, lsl):
+for command in (demo, run, calibrate, analyze, cluster, acquire, serve, watch, devices, lsl):
     app.command()(command)
 app.add_typer(keys.app, name="keys")
 

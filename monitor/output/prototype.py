@@ -48,9 +48,10 @@ def _picture(prototype: Prototype, title: str) -> bytes:
         axes[band].plot(*spot, "o", color="#c1121f")
         axes[band].annotate(f"peak {where}", spot, (7, 3), textcoords="offset points", color="#c1121f")
     axes[0].set_xlabel(
-        f"ms from the start of systole\n\nPrototypical beat, merged from {prototype.beats} of {prototype.of_beats}"
+        f"ms from the start of the beat\n\nPrototypical beat, merged from {prototype.beats} of {prototype.of_beats}"
         " beats. A screening aid, not a diagnosis."
     )
+    figure.align_ylabels()
     figure.supylabel("Magnitude, % of the loudest peak", fontsize="medium")
     figure.suptitle(title if len(title) <= _TITLE_LENGTH else "…" + title[-_TITLE_LENGTH:], parse_math=False)
     file = io.BytesIO()

@@ -12,8 +12,8 @@ def merge(beats: np.ndarray, reach: int) -> np.ndarray:
 
     Departures: all bands are warped together, each in units of its own mean, so that they stay in step. The warp is
     bounded, since a free one lines up random noise, which then survives the averaging. Halves of unequal size are
-    weighted, so that each beat counts the same. A sample counts as at most three times the median beat's, or one knock on
-    the stethoscope would outweigh a faint band in all other beats.
+    weighted, so that each beat counts the same. A sample counts as at most three times the median beat's, or one
+    knock on the stethoscope would outweigh a faint band in all other beats.
     """
     beats = np.minimum(beats, _MAX_OVER_MEDIAN * np.median(beats, axis=0))
     scales = beats.mean(axis=(0, 2))
