@@ -1,0 +1,78 @@
+"""The screening method that ships. docs/screening-model.md is its model card."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from models.screening.auscultation import RATE_HZ, Auscultation
+from models.screening.default_features import Measures
+from models.screening.default_model import Screener, shipped_screener
+from models.screening.default_sound import Cycles
+from models.screening.result import Screening
+
+FINDINGS: tuple[str, ...] = ("hr_bpm", "cycles", "systolic_db", "diastolic_db")
+
+_MIN_RATE_HZ = 1000  # the highest band ends at 400 Hz
+_MIN_DURATION_S = 5.0  # the shortest recordings that it was fitted on
+_MIN_CYCLES = 3
+_LOUD_PAUSE_DB = -10.0  # against S1 and S2
+_LOUDER_PAUSE_DB = 3.0  # against the other pause
+
+
+class Examination(NamedTuple):
+    """All that needs no weights. `measures` is None where there is an `obstacle` to a verdict."""
+
+    findings: dict[str, float | None]
+    measures: Measures | None
+    obstacle: str = ""
+
+
+def screen(auscultation: Auscultation) -> Screening:
+    return conclude(examine(auscultation), shipped_screener())
+
+
+def examine(auscultation: Auscultation) -> Examination:
+    cycles = Cycles.of(auscultation)
+    findings: dict[str, float | None] = dict.fromkeys(FINDINGS) | {"cycles": len(cycles.edges_s)}
+    if obstacle := _obstacle(auscultation, cycles):
+        return Examination(findings, None, obstacle)
+    measures = Measures.of(cycles)
+    findings["hr_bpm"] = round(60 / float(np.median(np.ptp(cycles.edges_s, axis=1))), 1)
+    findings["systolic_db"], findings["diastolic_db"] = round(measures.systolic_db, 1), round(measures.diastolic_db, 1)
+    return Examination(findings, measures)
+
+
+def conclude(examination: Examination, screener: Screener) -> Screening:
+    findings, measures, obstacle = examination
+    if measures is None:
+        return Screening("unsure", None, obstacle, findings)
+    score = round(float(expit(screener.log_odds(measures.features))), 3)
+    if score < 0.5:
+        return Screening("normal", score, "No sign of a murmur; screening cannot rule out disease.", findings)
+    return Screening("abnormal", score, f"{_heard(measures)}; a clinician should listen.", findings)
+
+
+def _obstacle(auscultation: Auscultation, cycles: Cycles) -> str:
+    present = auscultation.sound[np.isfinite(auscultation.sound)]
+    if auscultation.duration_s < _MIN_DURATION_S:
+        return f"Too short: screening needs at least {_MIN_DURATION_S:.0f} s of sound."
+    if len(present) < _MIN_DURATION_S * RATE_HZ:
+        return "Too much of the sound is missing: check the connection."
+    # Resampling leaves a ripple of rounding errors on a flat line.
+    if float(present.max()) - float(present.min()) <= 1e-6 * abs(float(present.max())):
+        return "Silent: check the microphone."
+    if auscultation.source_hz < _MIN_RATE_HZ:
+        return f"Sampled too slowly to hear murmurs: record at {_MIN_RATE_HZ} Hz or more."
+    if len(cycles.edges_s) < _MIN_CYCLES:
+        return "Too few heartbeats heard: too noisy, or the sensor is off the heart."
+    return ""
+
+
+def _heard(measures: Measures) -> str:
+    """Names a murmur only where the findings show one. The score also weighs timing and the sounds' shape."""
+    if max(measures.systolic_db, measures.diastolic_db) < _LOUD_PAUSE_DB:
+        return "Unusual heart sounds, no clear murmur"
+    if abs(measures.systolic_db - measures.diastolic_db) < _LOUDER_PAUSE_DB:
+        return "Murmur or noise all through the cycle"
+    return f"Possible {'systolic' if measures.systolic_db > measures.diastolic_db else 'diastolic'} murmur"

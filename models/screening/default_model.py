@@ -1,0 +1,77 @@
+"""The default screener's weights, and their file."""
+
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+from zipfile import BadZipFile
+
+import numpy as np
+
+SHIPPED = Path(__file__).with_name("default.npz")
+VERSION = 1  # rises whenever the features or the arithmetic change their meaning
+GENERAL_CLIP = 2.5  # standard deviations: no one odd feature can carry a verdict
+NETWORK_CLIP = 4.0
+_FAMILIAR, _STRANGE = 2.0, 4.0  # squared distances from a stethoscope's timbre, where its own median is 1
+_NETWORK_SAY = (0.1, 1.0)  # on a strange stethoscope, and on a familiar one
+
+
+class Screener(NamedTuple):
+    """A linear model of the `pattern`, which carries over to new stethoscopes, and a network that also hears the
+    `timbre`. The network does better on the stethoscopes it was fitted on and worse on others, so its say fades with
+    the distance from the nearest of them. Methods take one row of features, `pattern` then `timbre`, or many.
+    """
+
+    mean: np.ndarray
+    scale: np.ndarray
+    general: np.ndarray  # of each layer, the last row is the bias
+    hidden: np.ndarray
+    output: np.ndarray
+    timbres: np.ndarray
+    whiteners: np.ndarray
+
+    def log_odds(self, features: np.ndarray) -> np.ndarray:
+        """Of `abnormal`, where both classes are equally common."""
+        say = np.interp(self.strangeness(features), (_FAMILIAR, _STRANGE), _NETWORK_SAY[::-1])
+        return self.general_log_odds(features) + say * self.network_log_odds(features)
+
+    def general_log_odds(self, features: np.ndarray) -> np.ndarray:
+        pattern = self._standard(features)[..., : len(self.general) - 1]
+        return _layer(pattern.clip(-GENERAL_CLIP, GENERAL_CLIP), self.general)
+
+    def network_log_odds(self, features: np.ndarray) -> np.ndarray:
+        hidden = _layer(self._standard(features).clip(-NETWORK_CLIP, NETWORK_CLIP), self.hidden)
+        return _layer(np.maximum(hidden, 0), self.output)
+
+    def strangeness(self, features: np.ndarray) -> np.ndarray:
+        timbre = self._standard(features)[..., len(self.general) - 1 :]
+        whitened = [(timbre - usual) @ whitener for usual, whitener in zip(self.timbres, self.whiteners, strict=True)]
+        return np.square(whitened).sum(axis=-1).min(axis=0)
+
+    def _standard(self, features: np.ndarray) -> np.ndarray:
+        return (features - self.mean) / self.scale
+
+
+def _layer(inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return inputs @ weights[:-1] + weights[-1]
+
+
+def save_screener(path: Path, screener: Screener) -> None:
+    with path.open("wb") as file:
+        np.savez_compressed(file, version=VERSION, **screener._asdict())
+
+
+def load_screener(path: Path) -> Screener:
+    try:
+        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as file:
+            version = int(file["version"])
+            screener = Screener(*(np.asarray(file[name], np.float32) for name in Screener._fields))
+    except (BadZipFile, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} holds no screener weights: make them with tools/train screener") from error
+    if version != VERSION or not all(np.isfinite(part).all() for part in screener):
+        raise ValueError(f"{path} does not fit version {VERSION} of the screener: retrain with tools/train screener")
+    return screener
+
+
+@cache
+def shipped_screener() -> Screener:
+    return load_screener(SHIPPED)

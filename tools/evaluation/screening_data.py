@@ -1,0 +1,59 @@
+"""The recordings that are labelled normal or abnormal, and the score of a screening method on them."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import wfdb
+
+from models.screening.auscultation import Auscultation
+from tools.evaluation.data import dataset
+
+
+@dataclass(frozen=True)
+class Case:
+    """`patient` is the record's name where the set has no subject ids."""
+
+    path: Path
+    population: str
+    patient: str
+    abnormal: bool
+
+    def read(self) -> tuple[np.ndarray, float]:
+        if self.path.suffix != ".hea":
+            return soundfile.read(self.path, dtype="float32")
+        record = wfdb.rdrecord(str(self.path.with_suffix("")), channel_names=["PCG"])
+        return record.p_signal[:, 0], record.fs
+
+    def auscultation(self) -> Auscultation:
+        return Auscultation.of(*self.read())
+
+
+def cinc_cases() -> list[Case]:
+    return [Case(path, row["population"], path.stem, row["label"] == "abnormal") for path, row in _rows("cinc2016")]
+
+
+def circor_cases() -> list[Case]:
+    """Leaves out the sites at which a child's murmur was not heard, and children whose label is unknown."""
+    return [
+        Case(path, "CirCor", row["patient"], row["murmur"] == "present")
+        for path, row in _rows("circor")
+        if row["murmur"] == "absent" or row["heard_here"] == "1"
+    ]
+
+
+def bmd_cases() -> list[Case]:
+    return [Case(path, "BMD-HS", row["patient"], row["label"] != "N") for path, row in _rows("valves/bmd")]
+
+
+def rates(abnormal: np.ndarray, verdicts: np.ndarray) -> tuple[float, float]:
+    """Sensitivity and specificity. `unsure` is wrong in both."""
+    return float(np.mean(verdicts[abnormal] == "abnormal")), float(np.mean(verdicts[~abnormal] == "normal"))
+
+
+def _rows(name: str) -> list[tuple[Path, dict[str, str]]]:
+    folder = dataset(name)
+    with (folder / "labels.csv").open(newline="") as file:
+        return [(folder / row["file"], row) for row in csv.DictReader(file)]
