@@ -63,21 +63,18 @@ def describe(auscultation: Auscultation) -> Cycles | None:
 def cycle_features(cycle: np.ndarray) -> np.ndarray:
     """Those of FS2, in its order.
 
-    The paper does not say how frames become one value, nor which wavelet levels it measures. Spectral features are
-    means over frames. Geometric ones are of the Daubechies-5 details from 62 to 1000 Hz, and are medians over frames:
-    the median frame lies between the heart sounds, where murmurs are.
+    The paper does not say how frames become one value, nor which wavelet levels it measures. Flux is the mean over
+    frames, and the other spectral features are of the cycle's mean power spectrum. Geometric ones are of the
+    Daubechies-5 details from 62 to 1000 Hz, and are medians over frames: the median frame lies between the heart
+    sounds, where murmurs are.
     """
     hz, magnitudes = spectral.spectra(cycle, RATE_HZ, _FRAME_S)
-    by_frame = (
-        spectral.flux(magnitudes),
-        spectral.roll_off_hz(hz, magnitudes),
-        spectral.centroid_hz(hz, magnitudes),
-        spectral.entropy_bits(magnitudes),
-    )
+    whole = np.sqrt(np.square(magnitudes).mean(axis=0))
+    shape = spectral.roll_off_hz(hz, whole), spectral.centroid_hz(hz, whole), spectral.entropy_bits(whole)
     details = wavelet_bands(cycle, RATE_HZ, _WAVELET_TOPS_HZ).sum(axis=0)
     geometric = geometric_features(spectral.frames(details, round(_FRAME_S * RATE_HZ)), RATE_HZ)
     crossings_hz = spectral.zero_crossing_rate_hz(cycle, RATE_HZ)
-    return np.r_[crossings_hz, [each.mean() for each in by_frame], np.median(geometric, axis=0)]
+    return np.r_[crossings_hz, spectral.flux(magnitudes).mean(), shape, np.median(geometric, axis=0)]
 
 
 def standardised(features: np.ndarray, feature_set: FeatureSet) -> np.ndarray:
@@ -170,7 +167,7 @@ def _periods_s(sound: np.ndarray) -> list[tuple[float, float]]:
 def _filtered(sound: np.ndarray, start: int, stop: int) -> np.ndarray:
     taps = _band_pass()
     wide = sound.take(np.arange(start - len(taps) // 2, stop + len(taps) // 2), mode="clip").astype(float)
-    return oaconvolve(wide - wide.mean(), taps, "valid") if np.isfinite(wide).all() else wide
+    return oaconvolve(wide - wide.mean(), taps, "valid") if np.isfinite(wide).all() else np.full(stop - start, np.nan)
 
 
 @cache

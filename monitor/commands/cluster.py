@@ -22,9 +22,10 @@ def cluster(
     algorithm: Annotated[Literal["kmeans", "hierarchical", "em"], Option(help="How groups are found.")] = "kmeans",
     features: Annotated[
         Literal["fs1", "fs2"], Option(help="fs1 is temporal and spectral; fs2 adds geometric features.")
-    ] = "fs2",
+    ] = "fs1",
     out: Annotated[str | None, Option(metavar="CSV", help="Also write each file's group and features here.")] = None,
     picture: Annotated[str | None, Option(metavar="PNG", help="Also draw the groups here.")] = None,
+    ecg: o.Ecg = None,
     pcg: o.Pcg = None,
 ) -> None:
     """Group recordings whose heart sounds are alike."""
@@ -48,7 +49,7 @@ def cluster(
     tell_of_compiling()
     columns = ("file", "group", "cycles", "cycles_in_group", *safara.FEATURES[features])
     with ResultTable(Path(out), columns, "table of groups") if out else nullcontext() as table:
-        described, refused = _describe(files, o.channel_choice("none", pcg, None))
+        described, refused = _describe(files, o.channel_choice(ecg, pcg, None))
         heard = {name: cycles for name, cycles in described.items() if cycles}
         if refused and not described:
             raise AlreadyTold(2)

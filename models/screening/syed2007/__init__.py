@@ -29,7 +29,7 @@ def screen(auscultation: Auscultation) -> Screening:
     findings: dict[str, float | str] = dict(zip(FINDINGS, (*figures, merged), strict=True))
     score = max(peak.lead_ms, 0) / (max(peak.lead_ms, 0) + LEAD_MS)
     if peak.lead_ms >= LEAD_MS:
-        evidence = f"Possible mitral murmur or click: {band} Hz, {peak.lead_ms:.0f} ms before S2."
+        evidence = f"Possible systolic murmur or click: {band} Hz, {peak.lead_ms:.0f} ms before S2."
         return Screening("abnormal", score, evidence, findings)
     return Screening("normal", score, f"No late-systolic murmur heard in {merged} beats; no other is sought.", findings)
 
