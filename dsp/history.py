@@ -22,6 +22,14 @@ class History:
         self._store[at : at + len(samples)] = samples
         self.end += len(samples)
 
+    def continued(self, first: int, samples: np.ndarray, kept: int) -> "History":
+        """With `samples` in their place and only the last `kept`: this history, or a new one after a long gap."""
+        history = self if abs(first - self.end) <= kept else History(first)
+        history.append(np.full(max(first - history.end, 0), np.nan))
+        history.append(samples[history.end - first :])
+        history.forget_before(history.end - kept)
+        return history
+
     def forget_before(self, index: int) -> None:
         self._start = max(self._start, min(index, self.end))
 

@@ -105,6 +105,16 @@ class Notice(Message, frozen=True):
     warning: bool = False
 
 
+class Screening(Message, frozen=True):
+    """Murmur screening of the half minute up to `time_s`."""
+
+    time_s: float
+    verdict: Literal["normal", "abnormal", "unsure"]
+    score: float | None
+    evidence: str
+    findings: dict[str, float | str | None]
+
+
 class Alarm(Message, frozen=True):
     """An alarm has begun or ended. A `technical` one is about the equipment, and not the patient."""
 
@@ -172,4 +182,4 @@ class Model(Message, frozen=True):
     initial: bool
 
 
-Event = Stream | Beat | Systole | Lead | Gap | Calibration | Notice | Alarm | Board | Trace | Status | End
+Event = Stream | Beat | Systole | Lead | Gap | Calibration | Notice | Screening | Alarm | Board | Trace | Status | End

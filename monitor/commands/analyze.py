@@ -29,8 +29,10 @@ def analyze(
     from monitor.events import Notice
     from monitor.output.model_store import starting_model
     from monitor.output.table import BeatTable
+    from monitor.processes.progress import tell_of_compiling
     from monitor.sources.opening import open_sources
 
+    tell_of_compiling()
     recipe = o.recipe(model, method, representation, distance, classifier, reject_noisy)
     table = BeatTable(Path(out) if out else None)
     engine = Engine(starting_model(model, None if stages else sources[0]), recipe)

@@ -31,8 +31,10 @@ def calibrate(
     from monitor.events import Calibration
     from monitor.output.model_store import check_model_target, load_model, save_model
     from monitor.output.summary import print_summary
+    from monitor.processes.progress import tell_of_compiling
     from monitor.sources.opening import open_sources
 
+    tell_of_compiling()
     recipe = o.recipe(model, method, representation, distance, classifier, reject_noisy)
     check_model_target(Path(out))
     engine = Engine(load_model(Path(model)) if model else None, recipe, refit=False)

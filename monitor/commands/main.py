@@ -15,6 +15,7 @@ from monitor.commands.demo import demo
 from monitor.commands.devices import devices
 from monitor.commands.lsl import lsl
 from monitor.commands.run import run
+from monitor.commands.screen import screen
 from monitor.commands.serve import serve
 from monitor.commands.watch import watch
 from monitor.errors import AlreadyTold, InputError, exit_status
@@ -25,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, run, calibrate, analyze, cluster, acquire, serve, watch, devices, lsl):
+for command in (demo, run, calibrate, analyze, screen, cluster, acquire, serve, watch, devices, lsl):
     app.command()(command)
 app.add_typer(keys.app, name="keys")
 

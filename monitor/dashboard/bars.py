@@ -65,7 +65,10 @@ def keys(view: View, width: int, height: int) -> list[Text]:
         offered.append(("c", "calibrate more"))
     elif not view.ended:
         offered += [("0-9", "stage"), ("e", "end calibration"), ("space", "pause"), ("u", "undo"), ("r", "recovery")]
-    offered += [("b", "trends" if view.shows_breathing else "breathing"), ("h", "alarm history")]
+    offered += [
+        (key, "trends" if page == view.page else page) for key, page in (("m", "screening"), ("b", "breathing"))
+    ]
+    offered.append(("h", "alarm history"))
     while offered and key_line([*offered, *_ALWAYS]).cell_len > width:
         offered.pop()
     return [key_line([*offered, *_ALWAYS])]

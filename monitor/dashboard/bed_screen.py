@@ -9,13 +9,13 @@ from textual.containers import Horizontal
 from textual.screen import Screen
 
 from models.stage import Stage
-from monitor.dashboard import alarms, bars, history, numbers, waveforms
+from monitor.dashboard import alarms, bars, history, numbers, screening, waveforms
 from monitor.dashboard.breathing import breathing
 from monitor.dashboard.calibration import calibration
 from monitor.dashboard.feed import Feed
 from monitor.dashboard.pages import AlarmHistory, Help
 from monitor.dashboard.panel import Panel
-from monitor.dashboard.state import View
+from monitor.dashboard.state import Page, View
 from monitor.stream import Acknowledge, Command, Freeze, Mark, Resume, Silence, Undo
 
 _COMMANDS: dict[str, Command] = {
@@ -34,7 +34,8 @@ class BedScreen(Screen[None]):
         *(Binding(str(level), f"mark({level})") for level in range(10)),
         # In both cases, so that Caps Lock disables nothing.
         *(Binding(f"{key},{key.upper()}", f"send({key!r})") for key in _COMMANDS),
-        Binding("b,B", "breathing"),
+        Binding("b,B", "turn_to('breathing')"),
+        Binding("m,M", "turn_to('screening')"),
         Binding("h,H", "history"),
         Binding("question_mark", "help"),
         Binding("escape", "back"),
@@ -56,8 +57,9 @@ class BedScreen(Screen[None]):
             yield Panel(view, waveforms.sound, "sound")
             yield Panel(view, numbers.label, "label")
         yield Panel(view, history.strip, "strip", every=2)
+        yield Panel(view, screening.line, "screening", every=8, wanted=lambda: self.size.height >= 30)
         with Horizontal(id="past"):
-            yield Panel(view, _trends_or_breathing, "trends", every=4)
+            yield Panel(view, _page, "trends", every=4)
             yield Panel(view, numbers.indices, "indices", every=4)
             yield Panel(view, calibration, "calibration", every=4)
         yield Panel(view, bars.notice_or_ward, "notice", every=4)
@@ -70,8 +72,8 @@ class BedScreen(Screen[None]):
     def action_send(self, key: str) -> None:
         self._feed.send(_COMMANDS[key])
 
-    def action_breathing(self) -> None:
-        self._view.breathing_chosen = not self._view.shows_breathing
+    def action_turn_to(self, page: Page) -> None:
+        self._view.turn_to(page)
 
     def action_history(self) -> None:
         self.app.push_screen(AlarmHistory(self._view))
@@ -84,5 +86,7 @@ class BedScreen(Screen[None]):
             self.dismiss()
 
 
-def _trends_or_breathing(view: View, width: int, height: int) -> list[Text]:
-    return (breathing if view.shows_breathing else history.trends)(view, width, height)
+def _page(view: View, width: int, height: int) -> list[Text]:
+    return {"trends": history.trends, "breathing": breathing, "screening": screening.panel}[view.page](
+        view, width, height
+    )

@@ -27,7 +27,7 @@ _TEXT = f"""\
 [b]a s h[/b]  Acknowledge; silence for a while; history
 
 [b]The screen[/b]
-[b]b[/b]      Breathing or trends
+[b]b m[/b]    Breathing, or murmur screening, in the place of the trends
 LEVEL  The calibrated stage that the last few beats sound like
 BEATS  One sign a beat: its level, ? outside calibration,
        p premature, x poor signal, · no model yet

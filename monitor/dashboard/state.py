@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from typing import Literal
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from monitor.events import (
     Lead,
     Notice,
     Posted,
+    Screening,
     Status,
     Systole,
     Trace,
@@ -32,8 +34,11 @@ STALE_S = 1.5  # six missed signs of life
 _CONNECTING_S = 3.0
 TRACE_KEPT_S = 40.0
 _BEAT_LIVE_S = {"ecg": 3.0, "sound": 4.0}  # longer than the slowest cycle and the delay in finding a beat
+_SCREENING_LIVE_S = 60.0
 _NOTICE_S = (10.0, 3.0)
 _PULSE_BEATS = 5  # the median of a few beats holds still, and ignores a single early one
+
+Page = Literal["trends", "breathing", "screening"]
 
 
 class Envelope:
@@ -51,12 +56,8 @@ class Envelope:
     def take(self, trace: Trace) -> None:
         first = round(trace.time_s / TRACE_SPAN_S)
         kept = round(TRACE_KEPT_S / TRACE_SPAN_S)
-        if not 0 <= first - self.low.end <= kept:
-            self.low, self.high = History(first), History(first)
-        for history, values in ((self.low, trace.low), (self.high, trace.high)):
-            history.append(np.full(max(first - history.end, 0), np.nan))
-            history.append(np.array(values, np.float32))
-            history.forget_before(history.end - kept)
+        self.low = self.low.continued(first, np.array(trace.low, np.float32), kept)
+        self.high = self.high.continued(first, np.array(trace.high, np.float32), kept)
 
 
 class View:
@@ -79,7 +80,8 @@ class View:
         self.status: Status | None = None
         self.ended = False
         self.lost_events = 0
-        self.breathing_chosen: bool | None = None
+        self._screening: Screening | None = None
+        self._page: Page | None = None
         self._earlier_streams_s = 0.0
         self._heard = now
         self._board = Board(0.0, (), ())
@@ -92,6 +94,8 @@ class View:
         match event:
             case Stream() if self.stream and self.stream.stream == event.stream:
                 self.ended, self._board = False, Board(0.0, (), self._board.history)  # from a restarted analysis
+            case Screening():
+                self._screening = event
             case Board():
                 self._board = event
             case Stream():
@@ -99,7 +103,7 @@ class View:
                 self.stream, self.time_s, self.ended = event, 0.0, False
                 self.traces = {name: Envelope() for name in self.traces}
                 self.stream_beats.clear()
-                self.measured, self.lead = None, "good"
+                self.measured, self.lead, self._screening = None, "good", None
             case Trace():
                 self.traces[event.signal].take(event)
                 self.time_s = max(self.time_s, event.time_s + len(event.low) * TRACE_SPAN_S)
@@ -220,11 +224,19 @@ class View:
         return self.calibration is not None and self.calibration.state == "frozen"
 
     @property
-    def shows_breathing(self) -> bool:
-        """As the operator chose, and until then wherever there is breathing to show."""
-        if self.breathing_chosen is not None:
-            return self.breathing_chosen
-        return bool(self.stream and self.has(Role.PRESSURE)) or bool(self.calibration and self.calibration.breathing)
+    def screening(self) -> Screening | None:
+        fresh = self._screening and not self.trouble and self.time_s - self._screening.time_s < _SCREENING_LIVE_S
+        return self._screening if fresh else None
+
+    @property
+    def page(self) -> Page:
+        """What the lower left shows: as the operator chose, and until then breathing wherever there is any."""
+        breathes = (self.stream and self.has(Role.PRESSURE)) or (self.calibration and self.calibration.breathing)
+        return self._page or ("breathing" if breathes else "trends")
+
+    def turn_to(self, page: Page) -> None:
+        """Or back to the trends, if it is showing."""
+        self._page = "trends" if page == self.page else page
 
     def has(self, role: Role) -> bool:
         return self.stream is None or bool(self.stream.indices(role))

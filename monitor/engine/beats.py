@@ -58,7 +58,8 @@ class BeatFinder:
                 fresh
             )
         found += self._advance(ended=False)
-        self._listener.forget_before(min(self._unfinished_s(), self._segmented_ms / RATE_HZ))
+        segmented_s = self._segmented_ms / RATE_HZ if self._segmenter else math.inf
+        self._listener.forget_before(min(self._unfinished_s(), segmented_s))
         return found
 
     def finish(self) -> list[Finding]:

@@ -4,7 +4,7 @@ import csv
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Self, TextIO
+from typing import IO, Self
 
 from monitor.output.files import check_target, private, unwritable
 
@@ -22,7 +22,7 @@ class ResultTable:
             check_target(path, kind, lambda found: _starts_with(found, start))
         self._path = path
         self._columns = columns
-        self._file: TextIO | None = None
+        self._file: IO[str] | None = None
         self._mode = "w"
         self.rows = 0
 
@@ -54,7 +54,7 @@ class ResultTable:
         except OSError as error:
             raise unwritable(self._path, error) from error
 
-    def _open(self) -> TextIO:
+    def _open(self) -> IO[str]:
         return open(self._path, self._mode, newline="", encoding="utf-8", opener=private) if self._path else sys.stdout
 
     def _write(self, *rows: list[object]) -> None:

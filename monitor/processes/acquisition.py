@@ -62,13 +62,18 @@ def acquire(job: AcquisitionJob, stop: Flag, vitals: Vitals | None = None) -> No
             writer = RecordingWriter(Path(job.record), resume=job.resume is not None)
             recorder = stack.enter_context(closing(Recorder(writer, results)))
             say(f"recording to {job.record}")
-        _publish(chain([first] if first else [], messages), session, samples, recorder, stop)
+        _publish(chain([first] if first else [], messages), session, samples, recorder, job.followed, stop)
     if recorder and recorder.ever_failed:
         say(f"parts of {job.record} could not be written ({recorder.ever_failed})")
 
 
 def _publish(
-    messages: Iterator[Stream | Block | Notice], session: str, samples: Publisher, recorder: Recorder | None, stop: Flag
+    messages: Iterator[Stream | Block | Notice],
+    session: str,
+    samples: Publisher,
+    recorder: Recorder | None,
+    followed: bool,
+    stop: Flag,
 ) -> None:
     stream, time_s, switches = None, 0.0, Switches()
     try:
@@ -88,6 +93,8 @@ def _publish(
                 for alarm in switches.set("recording_failed", failure is not None, time_s, failure or ""):
                     samples.send(alarm)
             samples.send(message)
+        if followed:
+            samples.wait_for_follower(_LAST_RESULTS_S)  # an analysis that is being restarted must hear of the end
     finally:
         samples.send(End(time_s))
         samples.drain()

@@ -1,5 +1,6 @@
 """The analysis process: one loop that serves each of its beds in turn."""
 
+import sys
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,10 +14,11 @@ from monitor.engine.warm_up import warm_up
 from monitor.errors import AlreadyTold, InputError, say
 from monitor.processes.bedside import Bedside
 from monitor.processes.jobs import AnalysisJob, Vitals
-from monitor.processes.progress import note_if_slow
+from monitor.processes.progress import tell_of_compiling
 
 _POLL_MS = 50
 _MAX_FAULTS = 3
+_TURN_S = 0.0002  # the longest that a fit or a screening may keep the interpreter from a beat, each time it asks
 
 
 def serve(jobs: Sequence[AnalysisJob], stop: Flag, vitals: Vitals | None = None) -> None:
@@ -24,12 +26,13 @@ def serve(jobs: Sequence[AnalysisJob], stop: Flag, vitals: Vitals | None = None)
     with ExitStack() as stack:
         # Threads of the linear algebra library would only fight the other processes for the cores.
         stack.enter_context(threadpool_limits(1))
-        fitter = stack.enter_context(ThreadPoolExecutor(1))
+        fitter = stack.enter_context(ThreadPoolExecutor(2))  # one for a fit, one for screening
+        sys.setswitchinterval(_TURN_S)
         beds: list[Bedside] = []
         stack.callback(_close_all, beds)
-        with note_if_slow("compiling the detectors; only the first start takes long"):
-            beds.extend(Bedside(job, stop, fitter, alone=len(jobs) == 1) for job in jobs)
-            warm_up()
+        beds.extend(Bedside(job, stop, fitter, alone=len(jobs) == 1) for job in jobs)
+        tell_of_compiling()
+        warm_up()
         for bed in beds:
             bed.subscribe()
         if len(jobs) == 1:

@@ -13,6 +13,7 @@ from monitor.events import Alarm, End, Event, Notice, Status
 from monitor.output.model_store import starting_model
 from monitor.processes.checkpoint import Checkpoint, Position
 from monitor.processes.jobs import AnalysisJob
+from monitor.processes.live_screening import LiveScreening
 from monitor.processes.outlet import Outlet
 from monitor.stream import Block, Command, Stream
 from monitor.wire.address import Bed
@@ -33,6 +34,7 @@ class Bedside:
         self.job, self.name = job, bed.name
         self.streaming = self.finishing = False
         self._alone = alone
+        self._executor = fitter
         self._source = Bed(job.source or job.bed)
         model = starting_model(job.model, job.replayed)
         with ExitStack() as stack:
@@ -84,6 +86,7 @@ class Bedside:
         self._publish(self._engine.finish(wait))
         if self._engine.calibrator.state == "fitting":
             return False
+        self._outlet.wait_for_viewer()  # one that is being restarted must hear of the end
         self._publish([self._status(), End(self._engine.time_s)])
         self._outlet.events.drain()
         self._finished = True
@@ -109,6 +112,7 @@ class Bedside:
                 engine.restore(journal, position.lost_samples)
                 self._outlet.continue_table()
         self.streaming = True
+        self._screening = LiveScreening(stream, self._executor)
         self._publish(engine.end_stream())
         self._publish(engine.start(stream, position.next if position and position.stream == stream.stream else None))
         if position:
@@ -120,7 +124,7 @@ class Bedside:
             self._misfits += stream is not None  # a latecomer may see a block before its greeting
             return
         self._heard = time.monotonic()
-        self._publish(engine.push(block))
+        self._publish([*engine.push(block), *self._screening.push(block)])
         self._checkpoint.note(Position(stream.session, stream.stream, engine.position, engine.lost_samples))
         if self._alone and stream.speed_at(engine.time_s) is None:
             # At full speed the stream waits for the analysis, and would otherwise be over before a fit is.

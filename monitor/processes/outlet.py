@@ -45,7 +45,7 @@ class Outlet:
         self._stack.__exit__(*failure)
 
     def wait_for_viewer(self) -> None:
-        """One that is being restarted, or is frozen, must not keep a restarted analysis from its work."""
+        """But not for ever: a frozen one must not keep the analysis from its work."""
         if self._followed:
             self.events.wait_for_follower(_VIEWER_PATIENCE_S)
 

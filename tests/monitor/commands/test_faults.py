@@ -59,6 +59,13 @@ def test_every_process_is_killed_in_turn_and_calibration_survives(start, folder,
     assert not list(socket_folder().iterdir())
 
 
+def test_a_run_ends_though_its_analysis_dies_just_before(start):
+    run = start("run later.hea --speed 3")
+    read_until(run, lambda event: is_beat(event) and event["time_s"] > 7)
+    child(run, "analysis").kill()
+    assert json.loads(run.communicate()[0].splitlines()[-1])["type"] == "end" and run.returncode == 0
+
+
 def test_frozen_readers_stop_neither_acquisition_nor_its_recording(start, folder):
     run = start("run test.hea --record r --bed b")
     read_until(run, is_beat)

@@ -13,7 +13,7 @@ from monitor.dashboard.feed import Feed
 from monitor.dashboard.panel import Panel
 from monitor.dashboard.state import View
 from monitor.engine.engine import Engine
-from monitor.events import Beat, Calibration, End, Progress, Status, Trace
+from monitor.events import Beat, Calibration, End, Progress, Screening, Status, Trace
 from monitor.stream import Freeze, Mark, Resume, Role, Undo
 from monitor.wire.pipes import Receiver, Sender
 from monitor.wire.pubsub import Publisher, Subscriber
@@ -148,6 +148,19 @@ def test_the_breathing_view_shows_estimate_and_measurement_and_gives_way_to_tren
         assert "TRENDS" in screen_text(app) and "% right" in screen_text(app)
 
     drive(scene, events)
+
+
+def test_screening_is_shown_on_a_key_and_goes_when_it_is_old(drive):
+    result = Screening(95, "abnormal", 0.91, "a systolic murmur is heard", {"systolic_db": -8.25, "other": None})
+
+    async def scene(app, pilot, *_):
+        await pilot.press("m")
+        for part in ("SOUNDS ABNORMAL (score 0.91)", "systolic murmur", "systolic db", "not a diagnosis"):
+            assert part in screen_text(app)
+        app.feeds[0].view.take(End(100))
+        assert "ABNORMAL" not in screen_text(app)
+
+    drive(scene, [*events_until_peak(), result])
 
 
 def test_a_stopped_heart_is_drawn_as_a_flat_line():

@@ -1,3 +1,4 @@
+import tracemalloc
 from dataclasses import replace
 from itertools import cycle
 
@@ -120,6 +121,20 @@ def test_three_of_four_microphones_outvote_a_dead_one():
 def test_other_sound_channels_than_the_models_are_refused():
     with pytest.raises(InputError, match=r"2 sound channels \(PCG1, PCG2\).*1 sound channel \(PCG\)"):
         Engine(calibrated()).start(simulate(SHORT, sound_channels=2).stream)
+
+
+def test_memory_stays_flat():
+    source, engine = simulate(replace(steady(0.5, 240), measures_pressure=True)), Engine(calibrated(), traces=True)
+    engine.start(source.stream)
+    held = {}
+    tracemalloc.start()
+    try:
+        for time_s, block in source.blocks(lambda _: 2.0):
+            engine.push(block)
+            held[time_s] = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held[238] - held[120] < 100_000  # two minutes of samples are 1.2 MB
 
 
 def test_traces_cover_the_stream_without_a_seam():

@@ -1,0 +1,51 @@
+"""Screens the latest half minute of a bed's sound, again and again, beside the stream."""
+
+import time
+from concurrent.futures import Executor, Future
+
+import numpy as np
+
+from dsp.history import History
+from models.screening import default
+from models.screening.auscultation import Auscultation
+from models.screening.result import Screening as Result
+from monitor.events import Screening
+from monitor.stream import Block, Role, Stream
+
+_WINDOW_S = 30.0
+_EVERY_S = 10.0  # of the stream
+_REST_S = 2.0  # of the wall clock, so that a fast replay does not spend its time here
+
+
+class LiveScreening:
+    """Of the first sound channel. The default method needs no ECG."""
+
+    def __init__(self, stream: Stream, executor: Executor) -> None:
+        self._channel = next(iter(stream.indices(Role.PCG)), None)
+        self._rate_hz = 0.0 if self._channel is None else stream.channels[self._channel].rate_hz
+        self._executor = executor
+        self._sound = History()
+        self._job: Future[Result] | None = None
+        self._time_s = 0.0
+        self._started = -_REST_S
+
+    def push(self, block: Block) -> list[Screening]:
+        if self._channel is None:
+            return []
+        window = round(_WINDOW_S * self._rate_hz)
+        self._sound = self._sound.continued(block.first[self._channel], block.samples[self._channel], window)
+        time_s = self._sound.end / self._rate_hz
+        if self._job is None and time_s >= self._time_s + _EVERY_S and time.monotonic() >= self._started + _REST_S:
+            self._time_s, self._started = time_s, time.monotonic()
+            sound = self._sound.read(max(self._sound.end - window, 0), self._sound.end)
+            self._job = self._executor.submit(screen_sound, sound, self._rate_hz)
+        if self._job is None or not self._job.done():
+            return []
+        job, self._job = self._job, None
+        # Screening is an extra: a failure in it must not cost the patient the monitor.
+        result = Result("unsure", None, "screening failed on this stretch", {}) if job.exception() else job.result()
+        return [Screening(round(self._time_s, 3), result.verdict, result.score, result.evidence, dict(result.findings))]
+
+
+def screen_sound(sound: np.ndarray, fs: float) -> Result:
+    return default.screen(Auscultation.of(sound, fs))

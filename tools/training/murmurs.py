@@ -1,0 +1,53 @@
+"""Altered copies of recordings, for what the public sets hardly teach: diastolic murmurs, and that noise is none."""
+
+import numpy as np
+from scipy.signal import butter, sosfilt
+
+from dsp.features.intervals import cut_states
+from models.screening.default_sound import RATE_HZ, Cycles
+
+_MURMUR_BAND = butter(3, (75, 400), "bandpass", fs=RATE_HZ, output="sos")
+
+
+def with_murmur(cycles: Cycles, random: np.random.Generator, diastolic: bool) -> Cycles:
+    """The same murmur in every cycle, plainly above the background: a plateau, a diamond or a decrescendo."""
+    low_hz = random.uniform(40, 160)
+    murmur = _noise(len(cycles.sound), low_hz, low_hz * random.uniform(2.5, 5), random)
+    start, end = random.uniform(0, 0.15), random.uniform(0.7, 1)
+    places = [start, start + (end - start) * random.uniform(0.05, 0.6), end - 0.05, end]
+    heights = [0, 1, random.uniform(0.1, 1), 0]
+    times_s, shape = np.arange(len(murmur)) / RATE_HZ, np.zeros(len(murmur))
+    for from_s, to_s in cycles.edges_s[:, [3, 4] if diastolic else [1, 2]]:
+        span = slice(*np.searchsorted(times_s, (from_s, to_s)))
+        shape[span] = np.interp((times_s[span] - from_s) / (to_s - from_s), places, heights)
+    sounds, pauses = _levels(cycles)
+    level = max(sounds * _gain(random.uniform(-12, 4)), pauses * _gain(random.uniform(7, 12)))
+    return cycles._replace(sound=cycles.sound + level * shape * murmur)
+
+
+def with_noise(cycles: Cycles, random: np.random.Generator) -> Cycles:
+    """A hiss or rumble that waxes and wanes regardless of the heart."""
+    low_hz = random.uniform(10, 120)
+    noise = _noise(len(cycles.sound), low_hz, random.uniform(2.5 * low_hz, 950), random)
+    knots = np.arange(0, len(noise) + RATE_HZ, random.uniform(0.2, 1.5) * RATE_HZ)
+    swell = _gain(np.interp(np.arange(len(noise)), knots, random.normal(0, random.uniform(0, 4), len(knots))))
+    level = _levels(cycles)[0] * _gain(random.uniform(-22, -4))
+    return cycles._replace(sound=cycles.sound + level * swell * noise)
+
+
+def _noise(length: int, low_hz: float, high_hz: float, random: np.random.Generator) -> np.ndarray:
+    noise = sosfilt(butter(2, (low_hz, high_hz), "bandpass", fs=RATE_HZ, output="sos"), random.normal(size=length))
+    return noise / noise.std()
+
+
+def _levels(cycles: Cycles) -> tuple[float, float]:
+    """The usual RMS of the two sounds, and of the quieter pause, where murmurs are heard."""
+    band = sosfilt(_MURMUR_BAND, cycles.sound)
+    s1, systole, s2, diastole = (
+        np.median([cut.std() for cut in cut_states(band, RATE_HZ, cycles.edges_s, k, k)]) for k in range(4)
+    )
+    return float(np.sqrt(s1 * s2)), float(min(systole, diastole))
+
+
+def _gain(db: float | np.ndarray) -> np.ndarray:
+    return np.power(10, db / 20)
