@@ -57,8 +57,9 @@ class Groups:
         axes, strengths, _ = np.linalg.svd(self._points, full_matrices=False)
         places, shares = axes * strengths, strengths**2 / (np.square(strengths).sum() or 1)
         for number in self._numbers:
-            style = {"color": _colour(number), "marker": _MARKERS[(number - 1) % len(_MARKERS)], "linewidths": 0}
-            plane.scatter(*places[self._labels == number, :2].T, s=22, alpha=0.7, label=f"Group {number}", **style)
+            x, y = places[self._labels == number, :2].T
+            marker = _MARKERS[(number - 1) % len(_MARKERS)]
+            plane.scatter(x, y, 22, _colour(number), marker=marker, alpha=0.7, linewidths=0, label=f"Group {number}")
         plane.set_xlabel(f"First principal component ({shares[0]:.0%} of the variance)")
         plane.set_ylabel(f"Second principal component ({shares[1]:.0%})")
         plane.set_title(f"{len(places)} cycles of {len(self._names)} recordings")

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -34,19 +35,21 @@ class Record(NamedTuple):
     verdict_by_sound: str
 
 
+def read(path: Path) -> Auscultation:
+    if path.suffix == ".flac":
+        return Auscultation.of(*soundfile.read(path))
+    record = wfdb.rdrecord(str(path.with_suffix("")))
+    signals = dict(zip(record.sig_name, record.p_signal.T, strict=True))
+    return Auscultation.of(signals["PCG"], record.fs, signals["ECG"], record.fs)
+
+
 def population_a() -> Iterator[tuple[str, str, Auscultation]]:
     folder = dataset("cinc2016") / "a"
     with (folder / "diagnoses.csv").open(newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["diagnosis"] in ("MVP", "Benign", "Normal")]
     for row in rows:
         path = folder / row["file"]
-        if path.suffix == ".flac":
-            auscultation = Auscultation.of(*soundfile.read(path))
-        else:
-            record = wfdb.rdrecord(str(path.with_suffix("")))
-            signals = dict(zip(record.sig_name, record.p_signal.T, strict=True))
-            auscultation = Auscultation.of(signals["PCG"], record.fs, signals["ECG"], record.fs)
-        yield path.stem, row["diagnosis"], auscultation
+        yield path.stem, row["diagnosis"], read(path)
 
 
 def judge(name: str, diagnosis: str, auscultation: Auscultation) -> Record:
@@ -85,8 +88,13 @@ def verdicts_table(records: list[Record]) -> Table:
         groups.setdefault(f"{record.diagnosis}, with ECG", []).append(record.verdict)
         groups.setdefault(f"{record.diagnosis}, sound alone", []).append(record.verdict_by_sound)
     for path in sorted(dataset("valves/bmd").glob("*_sup_Mit.flac")):  # the paper's site and posture
-        verdict = syed2007.screen(Auscultation.of(*soundfile.read(path))).verdict
+        verdict = syed2007.screen(read(path)).verdict
         groups.setdefault(f"BMD-HS {path.name.split('_')[0]}", []).append(verdict)
+    for stages in sorted(dataset("senssmarttech").glob("*/stages.csv")):  # healthy, with hearts up to 163 bpm
+        for row in csv.DictReader(stages.read_text().splitlines()):
+            if row["label"] in ("rest", "peak"):
+                verdict = syed2007.screen(read(stages.parent / row["file"])).verdict
+                groups.setdefault(f"SensSmartTech {row['label']}", []).append(verdict)
     table = Table("Recordings", "abnormal", "normal", "unsure")
     for name, verdicts in groups.items():
         table.add_row(name, *(str(verdicts.count(each)) for each in ("abnormal", "normal", "unsure")))
