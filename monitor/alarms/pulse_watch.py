@@ -45,7 +45,7 @@ class PulseWatch:
         self._recent_r_s: deque[float] = deque(maxlen=5)
         self._height: float | None = None  # of the last beats, measured once a pause has begun
         self._restless_s = -math.inf
-        self._start_s = start_s
+        self._start_s = self._looking_since_s = start_s
         self._tick = math.ceil(start_s / _TICK_S)
         self._signs: list[Sign] = []
         self._r_s = self._s1_s = -math.inf
@@ -128,13 +128,15 @@ class PulseWatch:
         sound_missing = self._sound == "gap" and now_s - self._sound_s >= _FAULT_S
         no_data = (not self._has_ecg or (line_lost and self._line == "gap")) and (not self._has_sound or sound_missing)
         explained = no_data or "asystole" in switches.on
-        only_sounds = beating and now_s - max(self._r_s, self._start_s) >= wait_s
+        only_sounds = beating and now_s - max(self._r_s, self._looking_since_s) >= wait_s
         lead_off = self._has_ecg and not explained and (line_lost or only_sounds)
         alarms += switches.set("no_data", no_data, now_s) + switches.set("lead_off", lead_off, now_s)
 
         explained |= lead_off and not self._has_sound
+        if explained:
+            self._looking_since_s = now_s  # the detectors need their time again once the signal is back
         if beating or explained:
             alarms += switches.set("no_beats", False, now_s)
-        elif now_s - max(self._r_s, self._s1_s, self._start_s) >= self._asystole_s + _SOUND_DECISION_S:
+        elif now_s - max(self._r_s, self._s1_s, self._looking_since_s) >= self._asystole_s + _SOUND_DECISION_S:
             alarms += switches.set("no_beats", True, now_s)
         return alarms

@@ -74,5 +74,6 @@ class Child:
     def _listen(self) -> None:
         if self.process.stderr:
             with self.process.stderr as lines:
-                for line in lines:
+                # PortAudio prints its failed assertions itself; the device's own notice says the same in words.
+                for line in (line for line in lines if not line.startswith("Expression '")):
                     self._said.append(line.rstrip("\n").removeprefix("s1mon: "))

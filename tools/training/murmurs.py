@@ -1,10 +1,10 @@
-"""Altered copies of recordings, for what the public sets hardly teach: diastolic murmurs, and that noise is none."""
+"""Synthetic murmurs. The public sets hold so few diastolic ones that a model would call a loud one normal."""
 
 import numpy as np
 from scipy.signal import butter, sosfilt
 
 from dsp.features.intervals import cut_states
-from models.screening.default_sound import RATE_HZ, Cycles
+from models.screening.cycles import RATE_HZ, Cycles
 
 _MURMUR_BAND = butter(3, (75, 400), "bandpass", fs=RATE_HZ, output="sos")
 
@@ -25,16 +25,6 @@ def with_murmur(cycles: Cycles, random: np.random.Generator, diastolic: bool) ->
     return cycles._replace(sound=cycles.sound + level * shape * murmur)
 
 
-def with_noise(cycles: Cycles, random: np.random.Generator) -> Cycles:
-    """A hiss or rumble that waxes and wanes regardless of the heart."""
-    low_hz = random.uniform(10, 120)
-    noise = _noise(len(cycles.sound), low_hz, random.uniform(2.5 * low_hz, 950), random)
-    knots = np.arange(0, len(noise) + RATE_HZ, random.uniform(0.2, 1.5) * RATE_HZ)
-    swell = _gain(np.interp(np.arange(len(noise)), knots, random.normal(0, random.uniform(0, 4), len(knots))))
-    level = _levels(cycles)[0] * _gain(random.uniform(-22, -4))
-    return cycles._replace(sound=cycles.sound + level * swell * noise)
-
-
 def _noise(length: int, low_hz: float, high_hz: float, random: np.random.Generator) -> np.ndarray:
     noise = sosfilt(butter(2, (low_hz, high_hz), "bandpass", fs=RATE_HZ, output="sos"), random.normal(size=length))
     return noise / noise.std()
@@ -49,5 +39,5 @@ def _levels(cycles: Cycles) -> tuple[float, float]:
     return float(np.sqrt(s1 * s2)), float(min(systole, diastole))
 
 
-def _gain(db: float | np.ndarray) -> np.ndarray:
-    return np.power(10, db / 20)
+def _gain(db: float) -> float:
+    return 10 ** (db / 20)

@@ -59,7 +59,7 @@ def alarms_with(ecg, sound, until_s=30.0):
 )
 def test_a_stopped_heart_is_told_from_a_lost_signal(ecg, sound, expected):
     alarms = alarms_with(ecg, sound)
-    assert {alarm.name for alarm in alarms if alarm.time_s < 30} == expected
+    assert {alarm.name for alarm in alarms} == expected
     assert all(alarm.technical != (alarm.name == "asystole") for alarm in alarms)
     assert not any({alarm.name: alarm.active for alarm in alarms}.values())
 
