@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import expit
 
 from models.screening.auscultation import RATE_HZ, Auscultation
+from models.screening.cycles import Cycles
 from models.screening.default_features import Measures
 from models.screening.default_model import Screener, shipped_screener
-from models.screening.default_sound import Cycles
 from models.screening.result import Screening
 
 FINDINGS: tuple[str, ...] = ("hr_bpm", "cycles", "systolic_db", "diastolic_db")
@@ -16,8 +16,12 @@ FINDINGS: tuple[str, ...] = ("hr_bpm", "cycles", "systolic_db", "diastolic_db")
 _MIN_RATE_HZ = 1000  # the highest band ends at 400 Hz
 _MIN_DURATION_S = 5.0  # the shortest recordings that it was fitted on
 _MIN_CYCLES = 3
-_LOUD_PAUSE_DB = -10.0  # against S1 and S2
-_LOUDER_PAUSE_DB = 3.0  # against the other pause
+# The levels of a pause against S1 and S2, and then against the other pause.
+_DROWNED_DB = -2.0  # even the quieter pause is about as loud as the sounds
+_MASKED_DB, _MIN_GOOD_SHARE = -4.0, 0.25  # nearly so, and the monitor distrusts most S1s
+_LOUD_PAUSE_DB = -10.0
+_LOUDER_PAUSE_DB = 3.0
+_PLAIN_MURMUR_DB = 9.0  # under 1% of normal recordings reach this
 
 
 class Examination(NamedTuple):
@@ -38,6 +42,9 @@ def examine(auscultation: Auscultation) -> Examination:
     if obstacle := _obstacle(auscultation, cycles):
         return Examination(findings, None, obstacle)
     measures = Measures.of(cycles)
+    quiet_db = min(measures.systolic_db, measures.diastolic_db)
+    if quiet_db > (_MASKED_DB if cycles.good.mean() < _MIN_GOOD_SHARE else _DROWNED_DB):
+        return Examination(findings, None, "Too noisy: the heart sounds hardly rise above the background.")
     findings["hr_bpm"] = round(60 / float(np.median(np.ptp(cycles.edges_s, axis=1))), 1)
     findings["systolic_db"], findings["diastolic_db"] = round(measures.systolic_db, 1), round(measures.diastolic_db, 1)
     return Examination(findings, measures)
@@ -47,9 +54,13 @@ def conclude(examination: Examination, screener: Screener) -> Screening:
     findings, measures, obstacle = examination
     if measures is None:
         return Screening("unsure", None, obstacle, findings)
-    score = round(float(expit(screener.log_odds(measures.features))), 3)
+    log_odds = float(screener.log_odds(measures.features))
+    # Whatever the weights make of an unfamiliar heart, a pause far louder than the other holds a murmur.
+    if (excess_db := abs(measures.systolic_db - measures.diastolic_db) - _PLAIN_MURMUR_DB) > 0:
+        log_odds = max(log_odds, excess_db / 2)
+    score = round(float(expit(log_odds)), 3)
     if score < 0.5:
-        return Screening("normal", score, "No sign of a murmur; screening cannot rule out disease.", findings)
+        return Screening("normal", score, "No clear murmur heard; screening cannot rule out disease.", findings)
     return Screening("abnormal", score, f"{_heard(measures)}; a clinician should listen.", findings)
 
 
@@ -71,8 +82,9 @@ def _obstacle(auscultation: Auscultation, cycles: Cycles) -> str:
 
 def _heard(measures: Measures) -> str:
     """Names a murmur only where the findings show one. The score also weighs timing and the sounds' shape."""
-    if max(measures.systolic_db, measures.diastolic_db) < _LOUD_PAUSE_DB:
+    quiet_db, loud_db = sorted((measures.systolic_db, measures.diastolic_db))
+    if loud_db < _LOUD_PAUSE_DB and loud_db - quiet_db < 2 * _LOUDER_PAUSE_DB:
         return "Unusual heart sounds, no clear murmur"
-    if abs(measures.systolic_db - measures.diastolic_db) < _LOUDER_PAUSE_DB:
+    if loud_db - quiet_db < _LOUDER_PAUSE_DB:
         return "Murmur or noise all through the cycle"
     return f"Possible {'systolic' if measures.systolic_db > measures.diastolic_db else 'diastolic'} murmur"

@@ -13,7 +13,7 @@ from dsp.features.intervals import durations_s
 from dsp.features.modulation import modulation_shares
 from dsp.features.phases import FRAME_HZ, MID_DIASTOLE, MID_SYSTOLE, S1, S2, decibels
 from dsp.features.spectral import spectra
-from models.screening.default_sound import RATE_HZ, Cycles
+from models.screening.cycles import RATE_HZ, Cycles
 
 _ZONES = (S1, MID_SYSTOLE, S2, MID_DIASTOLE, *(slice(k, k + 1) for k in (2, 6, 15)), slice(9, 11))
 _QUIET_PERCENTILE = 20  # a murmur is in every cycle, and a noise in some

@@ -48,6 +48,11 @@ def bmd_cases() -> list[Case]:
     return [Case(path, "BMD-HS", row["patient"], row["label"] != "N") for path, row in _rows("valves/bmd")]
 
 
+def healthy_cases() -> list[Case]:
+    paths = sorted(dataset("senssmarttech").glob("*/*.hea"))
+    return [Case(path, "SensSmartTech", path.parent.name, False) for path in paths]
+
+
 def rates(abnormal: np.ndarray, verdicts: np.ndarray) -> tuple[float, float]:
     """Sensitivity and specificity. `unsure` is wrong in both."""
     return float(np.mean(verdicts[abnormal] == "abnormal")), float(np.mean(verdicts[~abnormal] == "normal"))
