@@ -24,7 +24,7 @@ _COLUMNS = ("Recordings", "Unsure", "Sensitivity", "Specificity", "Mean", "AUC")
 
 def held_out(known: Sequence[Example], folds: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[Screening]:
     """Each recording, screened by weights fitted without its fold."""
-    results = {}
+    results: dict[int, Screening] = {}
     for train, test in folds:
         screener = fit([known[k] for k in train])
         results |= {k: conclude(known[k].examination, screener) for k in test}
