@@ -19,12 +19,12 @@ _FLOOR = 1e-8  # of the mean power: below this lies only the rounding of the sam
 _AROUND_PEAK_S = np.array([-0.1, -0.07, -0.04, -0.02, 0.02, 0.04, 0.07, 0.11, 0.15])
 
 
-def band_powers(sound: np.ndarray, fs: int) -> np.ndarray:
-    """(frames, bands) at `FRAME_HZ`, which must divide `fs`. The mean sum over the bands is 1, whatever the gain."""
+def band_powers(sound: np.ndarray, fs: int, reference: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """(frames, bands) at `FRAME_HZ`, which must divide `fs`. In the `reference` frames, the bands' mean sum is 1."""
     hop = fs // FRAME_HZ
     sound = sound[: len(sound) // hop * hop]
     powers = np.stack([np.square(sosfiltfilt(sos, sound)).reshape(-1, hop).mean(axis=1) for sos in _filters(fs)], 1)
-    return powers / (powers.sum(axis=1).mean() or 1) + _FLOOR
+    return powers / (powers[reference].sum(axis=1).mean() or 1) + _FLOOR
 
 
 def decibels(power: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ class Cycles(NamedTuple):
         sound = heard.sound.astype(np.float64)
         if not present.all():
             sound[~present] = np.interp(np.flatnonzero(~present), np.flatnonzero(present), sound[present])
-        sound = resample_poly(sound - sound.mean(), RATE_HZ, auscultation.RATE_HZ, padtype="edge")
+        sound = resample_poly(sound - sound[present].mean(), RATE_HZ, auscultation.RATE_HZ, padtype="edge")
         return cls(sound / (sound.std() or 1), edges_s[whole], heard.cycles["good"][whole])
 
     def inside(self, length: int, rate_hz: float) -> np.ndarray:

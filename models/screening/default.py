@@ -16,12 +16,13 @@ FINDINGS: tuple[str, ...] = ("hr_bpm", "cycles", "systolic_db", "diastolic_db")
 _MIN_RATE_HZ = 1000  # the highest band ends at 400 Hz
 _MIN_DURATION_S = 5.0  # the shortest recordings that it was fitted on
 _MIN_CYCLES = 3
+_MAX_CLIPPED_SHARE = 0.15  # of the samples, at either end of the range
 # The levels of a pause against S1 and S2, and then against the other pause.
 _DROWNED_DB = -2.0  # even the quieter pause is about as loud as the sounds
 _MASKED_DB, _MIN_GOOD_SHARE = -4.0, 0.25  # nearly so, and the monitor distrusts most S1s
 _LOUD_PAUSE_DB = -10.0
 _LOUDER_PAUSE_DB = 3.0
-_PLAIN_MURMUR_DB = 9.0  # under 1% of normal recordings reach this
+_PLAIN_MURMUR_DB = 9.0  # under 2% of normal recordings reach this
 
 
 class Examination(NamedTuple):
@@ -77,7 +78,16 @@ def _obstacle(auscultation: Auscultation, cycles: Cycles) -> str:
         return f"Sampled too slowly to hear murmurs: record at {_MIN_RATE_HZ} Hz or more."
     if len(cycles.edges_s) < _MIN_CYCLES:
         return "Too few heartbeats heard: too noisy, or the sensor is off the heart."
+    if _clipped(present):
+        return "Clipped: turn the gain down."
     return ""
+
+
+def _clipped(sound: np.ndarray) -> bool:
+    """Clipping cuts S1 and S2 down to the pauses, which then pass for a murmur."""
+    low, high = float(sound.min()), float(sound.max())
+    margin = 0.15 * (high - low)  # resampling makes the flat tops ring
+    return bool(min(np.mean(sound < low + margin), np.mean(sound > high - margin)) > _MAX_CLIPPED_SHARE)
 
 
 def _heard(measures: Measures) -> str:

@@ -34,7 +34,8 @@ class Measures(NamedTuple):
     @classmethod
     def of(cls, cycles: Cycles) -> Self:
         """Needs at least two cycles."""
-        powers = phases.band_powers(cycles.sound, RATE_HZ)
+        inside = cycles.inside(len(cycles.sound) * FRAME_HZ // RATE_HZ, FRAME_HZ)
+        powers = phases.band_powers(cycles.sound, RATE_HZ, inside)
         by_phase = phases.phase_powers(powers, cycles.edges_s)
         zones = np.stack([by_phase[:, zone].mean(axis=1) for zone in _ZONES], axis=1)
         zones_db = decibels(zones)
@@ -42,7 +43,7 @@ class Measures(NamedTuple):
             _contrasts_db(zones_db),
             _variability(zones_db[:, :4], decibels(by_phase)),
             _flanks_db(powers, cycles.edges_s),
-            _modulation(powers[cycles.inside(len(powers), FRAME_HZ)]),
+            _modulation(powers[inside]),
             _timing(cycles),
         )
         timbre = np.r_[_spectrum_db(cycles), np.median(zones_db[:, :4], axis=0).ravel()]

@@ -76,6 +76,17 @@ def test_a_heart_drowned_in_noise_is_no_murmur():
     assert screen(heart(noise=1)).evidence.startswith("Too noisy")
 
 
+def test_heavy_clipping_is_no_murmur():
+    heard = heart()
+    assert screen(replace(heard, sound=heard.sound.clip(-0.01, 0.01))).evidence.startswith("Clipped")
+
+
+def test_a_long_gap_does_not_change_what_was_heard_before_it():
+    heard = heart()
+    longer = replace(heard, sound=np.r_[heard.sound, np.full(20 * RATE_HZ, np.nan)])
+    np.testing.assert_allclose(*(Measures.of(Cycles.of(each)).features for each in (heard, longer)), atol=0.05)
+
+
 def test_weights_are_small_and_survive_saving(tmp_path):
     save_screener(tmp_path / "again.npz", shipped_screener())
     assert SHIPPED.stat().st_size < 1e6
