@@ -23,7 +23,7 @@ def analyze(
     pressure: o.Pressure = None,
     seed: o.Seed = 0,
 ) -> None:
-    """Analyse files without sockets: one row a beat, as `run` gives them."""
+    """Analyse files without sockets, to one row a beat."""
     from monitor.engine.engine import Engine
     from monitor.engine.offline import run_offline
     from monitor.events import Notice

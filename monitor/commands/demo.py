@@ -33,7 +33,7 @@ def demo(
     bed: o.BedOption = None,
     seed: o.Seed = 0,
 ) -> None:
-    """Watch a simulated patient: a sped-up calibration, then live labels."""
+    """Watch a simulated patient being calibrated and labelled."""
     from monitor.processes.supervisor import run_monitor
 
     recipe = o.recipe(None, method, representation, distance, classifier, reject_noisy)

@@ -24,9 +24,9 @@ def serve(
     alarms: o.Alarms = None,
     out: o.Out = None,
 ) -> None:
-    """The analysis process alone: take samples from `acquire`, publish events.
+    """The analysis process alone, for one bed or several.
 
-    With several beds, {bed} in a file's name stands for each bed's name.
+    It takes samples from `acquire` and publishes events. With several beds, {bed} in a file's name stands for each bed's name.
     """
     from monitor.processes import analysis
 

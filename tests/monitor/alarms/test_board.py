@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from monitor.alarms.board import AlarmBoard
@@ -64,3 +67,9 @@ def test_a_wrong_limit_is_named(tmp_path, text, message):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         read_limits(str(tmp_path / "a.toml"))
+
+
+def test_the_manual_gives_the_usual_limits(tmp_path):
+    manual = (Path(__file__).parents[3] / "docs/alarms.md").read_text()
+    (tmp_path / "a.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
+    assert read_limits(str(tmp_path / "a.toml")) == Limits()
