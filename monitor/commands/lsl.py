@@ -3,7 +3,7 @@ from monitor.errors import InputError, say
 
 
 def lsl(bed: o.BedOption = None) -> None:
-    """Send a running bed's samples and beats on as Lab Streaming Layer streams.
+    """Send a running bed on as Lab Streaming Layer streams.
 
     Without --bed it takes your one running monitor. LSL has no encryption and no access control.
     """

@@ -26,7 +26,8 @@ def serve(
 ) -> None:
     """The analysis process alone, for one bed or several.
 
-    It takes samples from `acquire` and publishes events. With several beds, {bed} in a file's name stands for each bed's name.
+    It takes samples from `acquire` and publishes events.
+    With several beds, {bed} in a file's name stands for each bed's name.
     """
     from monitor.processes import analysis
 

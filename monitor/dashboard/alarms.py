@@ -30,33 +30,33 @@ def badge(posted: Posted, view: View) -> Text:
 
 def banner(view: View, width: int, height: int) -> list[Text]:
     """The patient's alarms on the left, the equipment's on the right. What does not fit is counted."""
-    room = width - len(" +9 ") - (len("silent 2:00 ") if view.silenced_s else 0)
+    room = width - len(" +9 ") - (len("silent 2:00 ") if view.alarms.silenced_s else 0)
     left, right = Text(), Text()
     shown = 0
-    for posted in view.alarms:
+    for posted in view.alarms.shown:
         each = badge(posted, view)
         each.truncate(room, overflow="ellipsis")
         if left.cell_len + right.cell_len + each.cell_len > room:
             break
         (right if posted.alarm.technical else left).append_text(each).append(" ")
         shown += 1
-    if more := len(view.alarms) - shown:
+    if more := len(view.alarms.shown) - shown:
         right.append(f"+{more} ", f"bold {palette.PLAIN}")
-    if view.silenced_s:
-        right.append(f"silent {clock(view.silenced_s)}", f"bold {palette.PLAIN}")
+    if view.alarms.silenced_s:
+        right.append(f"silent {clock(view.alarms.silenced_s)}", f"bold {palette.PLAIN}")
     return [spread(left, right, width)]
 
 
 def history(view: View, width: int, height: int) -> list[Text]:
     lines = [heading("ALARM HISTORY", palette.PLAIN, width, "newest first; Esc closes")]
-    for posted in view.alarm_history[: height - 1]:
+    for posted in view.alarms.history[: height - 1]:
         alarm = posted.alarm
         when = f"{datetime.fromtimestamp(posted.at):%a %H:%M:%S}  {clock(alarm.time_s):>8}  "
         what = f"{_SIGNS[alarm.priority]:3} {printable(alarm.text)}{'' if alarm.active else ' ended'}"
         lines.append(
             Text.assemble((when, palette.QUIET), (what, palette.ALARMS[alarm.priority] if alarm.active else ""))
         )
-    return lines if view.alarm_history else [*lines, Text("There has been no alarm.", palette.QUIET)]
+    return lines if view.alarms.history else [*lines, Text("There has been no alarm.", palette.QUIET)]
 
 
 class Chime:
@@ -68,7 +68,7 @@ class Chime:
         self._struck = 0
 
     def due(self, views: list[View], now: float) -> bool:
-        unanswered = (posted.alarm.priority for view in views for posted in view.sounding)
+        unanswered = (posted.alarm.priority for view in views for posted in view.alarms.sounding)
         priority = min(unanswered, key=RANKS.__getitem__, default=None)
         if priority != self._priority or (priority and now - self._since >= _STROKES[priority][1]):
             self._priority, self._since, self._struck = priority, now, 0

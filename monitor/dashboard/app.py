@@ -51,7 +51,7 @@ class Dashboard(App[None]):
             # A lone bed may be replayed at full speed, and its next events are then worth a moment's wait.
             feed.pump(FRAME_S / 2 / len(views), 0.001 if len(views) == 1 else 0)
         for view in views if len(views) > 1 else ():
-            view.alarming_elsewhere = [other.bed for other in views if other is not view and other.sounding]
+            view.alarming_elsewhere = [other.bed for other in views if other is not view and other.alarms.sounding]
         if self._chime.due(views, time.monotonic()):
             self.bell()
         for screen in (

@@ -59,7 +59,7 @@ def notice(view: View, width: int, height: int) -> list[Text]:
 
 def keys(view: View, width: int, height: int) -> list[Text]:
     """The most needed first; the rest as far as there is room."""
-    offered = [("a", "acknowledge"), ("s", "silence")] if view.alarms else []
+    offered = [("a", "acknowledge"), ("s", "silence")] if view.alarms.shown else []
     offered += [("esc", "ward")] if view.on_ward else []
     if view.frozen and not view.ended:
         offered.append(("c", "calibrate more"))

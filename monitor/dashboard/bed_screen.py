@@ -49,7 +49,9 @@ class BedScreen(Screen[None]):
     def compose(self) -> ComposeResult:
         view = self._view
         yield Panel(view, bars.top, "top", every=2)
-        yield Panel(view, alarms.banner, "alarms", every=2, wanted=lambda: bool(view.alarms or view.silenced_s))
+        yield Panel(
+            view, alarms.banner, "alarms", every=2, wanted=lambda: bool(view.alarms.shown or view.alarms.silenced_s)
+        )
         with Horizontal(classes="signal"):
             yield Panel(view, waveforms.ecg, "ecg")
             yield Panel(view, numbers.heart_rate, "heart-rate", every=2)

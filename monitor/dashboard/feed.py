@@ -31,7 +31,7 @@ class Feed:
 
     def send(self, command: Command) -> None:
         # That a bed is quiet is this viewer's own alarm, and so its own to answer.
-        own = isinstance(command, Acknowledge | Silence) and self.view.answer(command)
+        own = isinstance(command, Acknowledge | Silence) and self.view.alarms.answer(command)
         if not self._commands.send(command, 0.05) and not own:
             reason = "the analysis is not running" if self.view.trouble else "this machine's key may only view"
             self.view.tell(f"the key had no effect: {reason}", warning=True)

@@ -1,6 +1,5 @@
 """What the dashboard knows, gathered from events."""
 
-import time
 from collections import deque
 from typing import Literal
 
@@ -8,27 +7,23 @@ import numpy as np
 
 from dsp.history import History
 from models.stage import Stage
-from monitor.alarms.board import AlarmBoard
-from monitor.alarms.kinds import RANKS, Switches
-from monitor.alarms.limits import Limits
+from monitor.dashboard.standing import StandingAlarms
 from monitor.dashboard.trends import Trends
 from monitor.events import (
     TRACE_SPAN_S,
     Beat,
-    Board,
     Calibration,
     End,
     Event,
     Gap,
     Lead,
     Notice,
-    Posted,
     Screening,
     Status,
     Systole,
     Trace,
 )
-from monitor.stream import Acknowledge, Role, Silence, Stream
+from monitor.stream import Role, Stream
 
 STALE_S = 1.5  # six missed signs of life
 _CONNECTING_S = 3.0
@@ -84,20 +79,18 @@ class View:
         self._page: Page | None = None
         self._earlier_streams_s = 0.0
         self._heard = now
-        self._board = Board(0.0, (), ())
-        self._own_switches, self._own_board = Switches(), AlarmBoard(Limits().silence.duration_s)
+        self.alarms = StandingAlarms()
         self._notices: deque[Notice] = deque(maxlen=6)
         self._notice_since: float | None = None
 
     def take(self, event: Event) -> None:
         self._heard = self.now
+        self.alarms.take(event)
         match event:
             case Stream() if self.stream and self.stream.stream == event.stream:
-                self.ended, self._board = False, Board(0.0, (), self._board.history)  # from a restarted analysis
+                self.ended = False  # from a restarted analysis
             case Screening():
                 self._screening = event
-            case Board():
-                self._board = event
             case Stream():
                 self._earlier_streams_s += self.time_s
                 self.stream, self.time_s, self.ended = event, 0.0, False
@@ -132,41 +125,7 @@ class View:
         """A lone bed may be yet to start, or may have ended; on a ward either is an alarm."""
         quiet = self.now - self._heard > (STALE_S if self.stream else _CONNECTING_S)
         expected = self.on_ward or (self.stream is not None and not self.ended)
-        for alarm in self._own_switches.set("bed_quiet", quiet and expected, self.time_s):
-            self._own_board.post(alarm, time.time())
-        self._own_board.expire(time.time())
-
-    def answer(self, command: Acknowledge | Silence) -> bool:
-        """Answers this viewer's own alarm, and says whether there was one."""
-        if self._own_switches.on:
-            (self._own_board.acknowledge if isinstance(command, Acknowledge) else self._own_board.silence)(time.time())
-        return bool(self._own_switches.on)
-
-    @property
-    def alarms(self) -> list[Posted]:
-        """Those of a bed that has gone quiet stay up, as the last that is known of it."""
-        every = self._board.shown + self._own_board.report(0).shown
-        return sorted(every, key=lambda each: (RANKS[each.alarm.priority], each.alarm.technical))
-
-    @property
-    def sounding(self) -> list[Posted]:
-        """A bed that has gone quiet can no longer be answered, so only that sounds."""
-        own = self._own_board.report(0).shown
-        return (
-            []
-            if self.silenced_s
-            else [e for e in own or (() if self.ended else self._board.shown) if not e.acknowledged]
-        )
-
-    @property
-    def silenced_s(self) -> float:
-        if self._own_switches.on:
-            return self._own_board.silenced_s(time.time())
-        return self.status.silenced_s if self.status and not self.ended else 0.0
-
-    @property
-    def alarm_history(self) -> list[Posted]:
-        return sorted(self._board.history + self._own_board.report(0).history, key=lambda each: each.at)[::-1]
+        self.alarms.set_quiet(quiet and expected, self.time_s)
 
     def tell(self, text: str, warning: bool = False) -> None:
         self._notices.append(Notice(self.time_s, text, warning))

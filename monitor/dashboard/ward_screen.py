@@ -19,7 +19,9 @@ _KEYS = (("↑↓", "choose"), ("enter", "open"), ("a", "acknowledge"), ("s", "s
 
 
 def urgency(view: View) -> tuple[int, bool]:
-    return min(((RANKS[each.alarm.priority], each.acknowledged) for each in view.alarms), default=(len(RANKS), True))
+    return min(
+        ((RANKS[each.alarm.priority], each.acknowledged) for each in view.alarms.shown), default=(len(RANKS), True)
+    )
 
 
 class WardScreen(Screen[None]):
@@ -62,7 +64,7 @@ class WardScreen(Screen[None]):
 
     def _rows(self, _: View, width: int, height: int) -> list[Text]:
         order = self._order()
-        alarming = sum(bool(feed.view.alarms) for feed in order)
+        alarming = sum(bool(feed.view.alarms.shown) for feed in order)
         count = Text(f"{len(order)} beds, {alarming} with alarms", palette.CAUTION if alarming else palette.QUIET)
         names = min(max(len(feed.view.bed) for feed in order), 22)
         labels = 14 if width < 100 else 24
@@ -89,6 +91,6 @@ class WardScreen(Screen[None]):
             label,
             " ",
         )
-        for posted in view.alarms:
+        for posted in view.alarms.shown:
             row.append_text(alarms.badge(posted, view)).append(" ")
-        return spread(row, Text("silent", palette.PLAIN), width) if view.silenced_s else row
+        return spread(row, Text("silent", palette.PLAIN), width) if view.alarms.silenced_s else row

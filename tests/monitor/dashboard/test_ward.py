@@ -46,11 +46,11 @@ def test_a_bed_that_goes_quiet_is_an_alarm_within_two_seconds():
     view.take(events_until_peak()[0])
     view.now = 1.9
     view.check_link()
-    assert [each.alarm.name for each in view.sounding] == ["bed_quiet"]
-    assert view.answer(Acknowledge()) and view.alarms and not view.sounding
+    assert [each.alarm.name for each in view.alarms.sounding] == ["bed_quiet"]
+    assert view.alarms.answer(Acknowledge()) and view.alarms.shown and not view.alarms.sounding
     view.take(Status(0, 0, 0, 0, 0))
     view.check_link()
-    assert not view.alarms
+    assert not view.alarms.shown
 
 
 def test_the_ward_sorts_by_urgency_and_keys_reach_the_chosen_bed(runtime):

@@ -1,0 +1,64 @@
+"""The alarms that stand for one bed, as a viewer sees them: the bed's own, and the viewer's that it has gone quiet."""
+
+import time
+
+from monitor.alarms.board import AlarmBoard
+from monitor.alarms.kinds import RANKS, Switches
+from monitor.alarms.limits import Limits
+from monitor.events import Board, End, Event, Posted, Status
+from monitor.stream import Acknowledge, Silence, Stream
+
+
+class StandingAlarms:
+    def __init__(self) -> None:
+        self._board = Board(0.0, (), ())
+        self._silenced_s = 0.0
+        self._stream = ""
+        self._ended = False
+        self._quiet, self._own = Switches(), AlarmBoard(Limits().silence.duration_s)
+
+    def take(self, event: Event) -> None:
+        match event:
+            case Board():
+                self._board = event
+            case Status():
+                self._silenced_s = event.silenced_s
+            case End():
+                self._ended, self._silenced_s = True, 0.0
+            case Stream():
+                # After an end, or with the same stream again, this is a new analysis, whose board starts empty.
+                if self._ended or event.stream == self._stream:
+                    self._board = Board(0.0, (), self._board.history)
+                self._stream, self._ended = event.stream, False
+
+    def set_quiet(self, quiet: bool, time_s: float) -> None:
+        for alarm in self._quiet.set("bed_quiet", quiet, time_s):
+            self._own.post(alarm, time.time())
+        self._own.expire(time.time())
+
+    def answer(self, command: Acknowledge | Silence) -> bool:
+        """Answers the viewer's own alarm, and says whether there was one."""
+        if self._quiet.on:
+            (self._own.acknowledge if isinstance(command, Acknowledge) else self._own.silence)(time.time())
+        return bool(self._quiet.on)
+
+    @property
+    def shown(self) -> list[Posted]:
+        """Those of a bed that has gone quiet stay up, as the last that is known of it."""
+        every = self._board.shown + self._own.report(0).shown
+        return sorted(every, key=lambda each: (RANKS[each.alarm.priority], each.alarm.technical))
+
+    @property
+    def sounding(self) -> list[Posted]:
+        """A bed that has gone quiet can no longer be answered, so only that sounds."""
+        answerable = self._own.report(0).shown or (() if self._ended else self._board.shown)
+        return [] if self.silenced_s else [each for each in answerable if not each.acknowledged]
+
+    @property
+    def silenced_s(self) -> float:
+        return self._own.silenced_s(time.time()) if self._quiet.on else self._silenced_s
+
+    @property
+    def history(self) -> list[Posted]:
+        """The newest first."""
+        return sorted(self._board.history + self._own.report(0).history, key=lambda each: each.at)[::-1]
