@@ -135,11 +135,11 @@ class Bedside:
         self._heard += waited_s  # the samples were held back, not missing
 
     def _vital_signs(self) -> list[Event]:
+        # After this process was itself held up, the samples of that time are still on their way in.
+        was_away = time.monotonic() - self._reported > _NO_DATA_S / 2
         status = self._status()
-        silent = status.silent_s > (_NO_DATA_S if self.streaming else _FIRST_DATA_S) and not self._samples.socket.poll(
-            0
-        )
-        return [*self._engine.stall(), status] if silent else [status]
+        silent = status.silent_s > (_NO_DATA_S if self.streaming else _FIRST_DATA_S)
+        return [*self._engine.stall(), status] if silent and not was_away else [status]
 
     def _status(self) -> Status:
         self._reported, engine = time.monotonic(), self._engine

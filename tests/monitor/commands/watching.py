@@ -26,7 +26,14 @@ def is_alarm(name, active=True, bed=None):
 
 def all_gone(processes):
     _, alive = psutil.wait_procs(processes, timeout=40)
-    return all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
+    return all(map(_is_zombie, alive))
+
+
+def _is_zombie(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def child(run, name):
