@@ -2,7 +2,6 @@
 
 from functools import cache
 from pathlib import Path
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from dsp.segmentation.emissions import MAX_DILATION, TAPS, WIDTH, Emissions, Net
 from dsp.segmentation.features import FEATURES, Features
 from dsp.segmentation.states import FRAME_HZ, FRAME_SAMPLES, S1, S2, STATES
 from dsp.sound.channel import RATE_HZ
+from models.weights import misfit, read_weights, write_weights
 
 SHIPPED = Path(__file__).with_name("segmenter.npz")
 VERSION = 1  # rises whenever the features or the layers change their meaning
@@ -86,28 +86,20 @@ class SoundSegmenter:
 
 
 def save_weights(path: Path, network: Network) -> None:
-    with path.open("wb") as file:
-        np.savez_compressed(file, version=VERSION, **network._asdict())
+    write_weights(path, VERSION, network._asdict())
 
 
 def load_weights(path: Path) -> Network:
     """Checks every shape, because the compiled network does not."""
-    try:
-        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as file:
-            version = int(file["version"])
-            first, layers, last = (np.ascontiguousarray(file[name], np.float32) for name in Network._fields[:3])
-            dilations, leads = (np.ascontiguousarray(file[name], np.int64) for name in Network._fields[3:])
-    except (BadZipFile, KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} holds no segmenter weights: make them with tools/train segmenter") from error
-    network, depth = Network(first, layers, last, dilations, leads), len(layers)
+    types = dict(zip(Network._fields, (np.float32, np.float32, np.float32, np.int64, np.int64), strict=True))
+    network = Network(*read_weights(path, "segmenter", VERSION, types))
+    _, layers, _, dilations, leads = network
+    depth = len(np.atleast_1d(layers))
     shapes = [(FEATURES + 1, WIDTH), (depth, TAPS * WIDTH + 1, WIDTH), (WIDTH + 1, STATES), (depth,), (depth,)]
-    if (
-        version != VERSION
-        or [part.shape for part in network] != shapes
-        or not all(np.isfinite(part).all() for part in network)
-        or not np.all((leads >= 0) & (leads <= dilations) & (dilations <= MAX_DILATION))
+    if [part.shape for part in network] != shapes or not np.all(
+        (leads >= 0) & (leads <= dilations) & (dilations <= MAX_DILATION)
     ):
-        raise ValueError(f"{path} does not fit version {VERSION} of the segmenter: retrain with tools/train segmenter")
+        raise misfit(path, "segmenter", VERSION)
     return network
 
 

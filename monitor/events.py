@@ -6,7 +6,7 @@ from msgspec import Meta, Struct
 from msgspec.structs import asdict, replace
 
 from models.stage import Stage
-from monitor.stream import Command, Message, Role, Stream
+from monitor.stream import Command, Message, Offset, Role, Stream
 
 TRACE_SPAN_S = 0.008
 
@@ -32,7 +32,7 @@ class Beat(Message, frozen=True):
     breath_phase: Literal["inspiration", "expiration"] | None = None
     breath_effort: float | None = None
     timing: Literal["ecg", "sound"] = "ecg"
-    offset: Literal["known", "estimated", "unknown"] = "known"
+    offset: Offset = "known"
     ecg_quality: str | None = None
     sound_quality: str | None = None
     r_to_s1_ms: float | None = None

@@ -10,6 +10,8 @@ from models.stage import Stage
 MAX_SOUND_CHANNELS = 4
 MAX_RATE_HZ = 384_000.0
 
+Offset = Literal["known", "estimated", "unknown"]
+
 
 class Message(Struct, frozen=True, tag_field="type", tag=str.lower):
     """On the wire and in JSON Lines, `type` is the class's name in lower case."""
@@ -67,7 +69,7 @@ class Stream(Message, frozen=True):
     script: tuple[Span, ...] = ()
     speed: float | None = None
     calibration_speed: float | None = None
-    offset: Literal["known", "estimated", "unknown"] = "known"
+    offset: Offset = "known"
     session: str = ""
     started: float | None = None
     recorded: bool = False

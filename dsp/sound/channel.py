@@ -8,7 +8,6 @@ from dsp.resample import Resampler
 
 RATE_HZ = 1000  # a sample is a millisecond
 BAND_HZ = (20.0, 250.0)  # Amit et al.: above chest movement, below most breath sounds
-MIN_INPUT_RATE_HZ = 2 * BAND_HZ[1]
 _S1_PITCH_HZ = 50.0  # where most of S1's energy lies, and so where the filter's delay is taken out
 
 

@@ -30,6 +30,11 @@ class SoundQuality(StrEnum):
     CLIPPING = "clipping"
     NOISE = "noise"  # speech, rubbing, or an S1 too faint to tell from them
 
+    @property
+    def heard(self) -> bool:
+        """Whether there is a sound to measure and classify, however poor."""
+        return self not in (SoundQuality.GAP, SoundQuality.SILENCE)
+
 
 class SoundJudge:
     """Judges one channel's beats, in order, against its own recent past. It knows no absolute loudness."""

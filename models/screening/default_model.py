@@ -3,9 +3,10 @@
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
-from zipfile import BadZipFile
 
 import numpy as np
+
+from models.weights import read_weights, write_weights
 
 SHIPPED = Path(__file__).with_name("default.npz")
 VERSION = 2  # rises whenever the features or the arithmetic change their meaning
@@ -72,20 +73,11 @@ def _layer(inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def save_screener(path: Path, screener: Screener) -> None:
-    with path.open("wb") as file:
-        np.savez_compressed(file, version=VERSION, **screener._asdict())
+    write_weights(path, VERSION, screener._asdict())
 
 
 def load_screener(path: Path) -> Screener:
-    try:
-        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as file:
-            version = int(file["version"])
-            screener = Screener(*(np.asarray(file[name], np.float32) for name in Screener._fields))
-    except (BadZipFile, KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} holds no screener weights: make them with tools/train screener") from error
-    if version != VERSION or not all(np.isfinite(part).all() for part in screener):
-        raise ValueError(f"{path} does not fit version {VERSION} of the screener: retrain with tools/train screener")
-    return screener
+    return Screener(*read_weights(path, "screener", VERSION, dict.fromkeys(Screener._fields, np.float32)))
 
 
 @cache

@@ -1,13 +1,13 @@
 """What the beat finder gives the engine."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from dsp.sound.measures import Measures
 from dsp.sound.quality import SoundQuality
 from models.examples import Sample
+from monitor.stream import Offset
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,13 @@ class Heartbeat:
     s1_s: float | None = None
     s1: Measures | None = None
     qualities: tuple[SoundQuality, ...] = ()
-    offset: Literal["known", "estimated", "unknown"] = "known"
+    offset: Offset = "known"
     cut_short: bool = False  # by the end of the stream
 
     @property
     def heard(self) -> np.ndarray:
-        """The channels that have a sound to classify, however poor."""
-        return np.array([each not in (SoundQuality.GAP, SoundQuality.SILENCE) for each in self.qualities], bool)
+        """For each channel."""
+        return np.array([each.heard for each in self.qualities], bool)
 
     @property
     def sound_quality(self) -> str | None:

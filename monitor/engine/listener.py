@@ -1,7 +1,6 @@
 """Finds, measures and judges the sounds of each beat, once it is known when the beat was."""
 
 import math
-from typing import Literal
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from models.examples import Sample
 from monitor.engine.anchors import Anchor
 from monitor.engine.heartbeat import Heartbeat, SecondSound
 from monitor.engine.pressure import PressureLog
+from monitor.stream import Offset
 
 _SYSTOLE_OVER_S = 0.7  # by then any S2 has been found
 
@@ -27,7 +27,7 @@ class Listener:
         sounds: list[SoundChannel],
         ecg_hz: float | None,
         pressure: PressureLog | None,
-        offset: Literal["known", "estimated", "unknown"],
+        offset: Offset,
         origin_s: float,
     ) -> None:
         self._offset = offset
@@ -175,4 +175,4 @@ def _s2_until_ms(anchor: Anchor, next_s: float) -> int:
 
 
 def _lead(qualities: tuple[SoundQuality, ...]) -> int | None:
-    return next((i for i, each in enumerate(qualities) if each not in (SoundQuality.GAP, SoundQuality.SILENCE)), None)
+    return next((i for i, each in enumerate(qualities) if each.heard), None)

@@ -97,4 +97,5 @@ def _ready(beds: list[Bedside]) -> set[zmq.Socket]:
     sockets = [(socket, zmq.POLLIN) for bed in beds if not bed.finishing for socket in bed.sockets]
     if not sockets:
         time.sleep(_POLL_MS / 1000)
-    return {socket for socket, _ in zmq.zmq_poll(sockets, _POLL_MS)} if sockets else set()
+        return set()
+    return {socket for socket, _ in zmq.zmq_poll(sockets, _POLL_MS)}

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-SUFFIX = ".s1mon"
 APPLICATION_ID = 0x53314D4E  # "S1MN"
 VERSION = 1
 

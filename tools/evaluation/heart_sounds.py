@@ -1,8 +1,6 @@
 """The annotated heart sounds of CinC 2016 and CirCor, and their fixed split."""
 
-import csv
 import zlib
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +11,7 @@ import wfdb
 
 from dsp.segmentation.states import DIASTOLE, S1, S2, SYSTOLE
 from dsp.sound.channel import SoundChannel
-from tools.evaluation.data import dataset
+from tools.evaluation.data import cinc_marks, dataset
 
 PARTS = ("training", "validation", "test")
 UNKNOWN = -1  # marked as noise, not annotated, or cut short by an end of the recording
@@ -56,11 +54,7 @@ def recordings(*parts: str) -> list[Recording]:
 
 def cinc(*parts: str) -> Iterator[Recording]:
     for table in sorted(dataset("cinc2016").glob("*/states.csv")):
-        marks = defaultdict(list)
-        with table.open(newline="") as file:
-            for row in csv.DictReader(file):
-                marks[row["record"]].append((float(row["start_s"]), row["state"]))
-        for name, rows in marks.items():
+        for name, rows in cinc_marks(table.parent).items():
             if part_of(name) in parts:
                 yield Recording(name, table.parent.name, _read_band(table.parent / name), *_cinc_states(rows))
 

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from dsp.ecg import EcgQuality
 from models.r_waves import r_wave_detector
-from tools.evaluation.data import dataset
+from tools.evaluation.data import cinc_marks, dataset
 from tools.evaluation.ecg_records import (
     BEAT_KINDS,
     DETECTORS,
@@ -89,10 +89,7 @@ def _qrs_rms(record: Annotated) -> float:
 def cinc() -> None:
     """CinC 2016, population a: against the annotated starts of S1, 150 ms tolerance"""
     folder = dataset("cinc2016") / "a"
-    states = defaultdict(list)
-    with (folder / "states.csv").open() as file:
-        for row in csv.DictReader(file):
-            states[row["record"]].append((float(row["start_s"]), row["state"]))
+    states = cinc_marks(folder)
     scores = []
     for header in sorted(folder.glob("*.hea")):
         if "ECG" not in wfdb.rdheader(str(header.with_suffix(""))).sig_name:

@@ -1,6 +1,5 @@
 """S1 and S2 with an ECG, and the quality of sound, through the engine."""
 
-import csv
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
@@ -15,7 +14,7 @@ from monitor.engine.offline import run_offline
 from monitor.events import Beat, Systole
 from monitor.sources.files import open_file
 from monitor.sources.plan import ChannelChoice
-from tools.evaluation.data import dataset
+from tools.evaluation.data import cinc_marks, dataset
 from tools.evaluation.scoring import Score, score_events
 
 TOLERANCE_S = 0.1
@@ -29,11 +28,7 @@ def rows_of(path: Path) -> list[Beat]:
 
 
 def annotated(population: Path) -> Iterator[tuple[Path, Marks]]:
-    marks = defaultdict(list)
-    with (population / "states.csv").open(newline="") as file:
-        for row in csv.DictReader(file):
-            marks[row["record"]].append((float(row["start_s"]), row["state"]))
-    for name, rows in marks.items():
+    for name, rows in cinc_marks(population).items():
         yield next(path for end in (".hea", ".flac") if (path := population / (name + end)).exists()), rows
 
 

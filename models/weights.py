@@ -1,0 +1,30 @@
+"""The files of the weights that ship with the package: named arrays and a version, without pickle."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+
+def write_weights(path: Path, version: int, arrays: Mapping[str, Any]) -> None:
+    with path.open("wb") as file:
+        np.savez_compressed(file, version=version, **arrays)
+
+
+def read_weights(path: Path, name: str, version: int, types: Mapping[str, type]) -> list[np.ndarray]:
+    """The arrays that `types` names, in its order. `name` is that which `tools/train` knows them by."""
+    try:
+        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as file:
+            found = int(file["version"])
+            arrays: list[np.ndarray] = [np.asarray(file[key], kind, order="C") for key, kind in types.items()]
+    except (BadZipFile, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} holds no {name} weights: make them with tools/train {name}") from error
+    if found != version or not all(np.isfinite(array).all() for array in arrays):
+        raise misfit(path, name, version)
+    return arrays
+
+
+def misfit(path: Path, name: str, version: int) -> ValueError:
+    return ValueError(f"{path} does not fit version {version} of the {name}: retrain with tools/train {name}")
