@@ -161,7 +161,7 @@ class BedAnalysis:
         first, self.finishing = not self.finishing, True
         for _ in range(_MESSAGES_PER_STEP * first):
             self._run_command(self._commands.receive())  # the note of why the test ended comes just before the stop
-        self._seeker.playback, self._engine.calibrator.hurried = None, False
+        self._seeker.playback, self._engine.calibrator.fitter.hurried = None, False
         self._publish(self._engine.finish(wait=False) if first else self._engine.poll())
         if self._engine.calibrator.state == "fitting":
             if in_order and time.monotonic() - self._last_status_at >= _STATUS_EVERY_S:
@@ -234,7 +234,7 @@ class BedAnalysis:
 
     def _arrive(self, stream: Stream) -> None:
         """Ends a seek, and publishes how things stand at its target."""
-        self._engine.calibrator.hurried = False
+        self._engine.calibrator.fitter.hurried = False
         with self._process_status.long_task():
             events, alarms = self._seeker.arrive(self._engine)
         if not self._shown or self._shown.stream != stream.stream:

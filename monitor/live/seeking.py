@@ -94,7 +94,7 @@ class Seeker:
             earlier = snapshot.saved or nothing
             saved = replace(earlier, limits=replace(earlier.limits, by_operator=saved.limits.by_operator))
         self.begin(stream)
-        calibrator.hurried, engine = self._may_wait, self._new_engine()
+        calibrator.fitter.hurried, engine = self._may_wait, self._new_engine()
         unlearned = replace(self._unlearned(stream), speed=None, calibration_speed=None)
         self._final, self._withheld = cue.final, engine.jump(unlearned, cue, calibrator, saved, self.journal)
         return engine
@@ -112,7 +112,7 @@ class Seeker:
         """Whether the beats to come are to be labelled as in a straight run, and so must wait for a fit."""
         assert self.playback
         near = self._final and engine.time_s >= self.playback.time_s - EXACT_S - 1
-        engine.calibrator.hurried = self._may_wait and not near
+        engine.calibrator.fitter.hurried = self._may_wait and not near
         return self._may_wait and (near or engine.calibrator.state == "fitting")
 
     def note_beats(self, engine: Engine, events: list[Event]) -> None:

@@ -4,8 +4,7 @@ import copy
 import math
 from collections import Counter, deque
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
-from functools import cache
+from concurrent.futures import Executor
 from typing import Literal
 
 from msgspec.structs import replace
@@ -13,11 +12,12 @@ from msgspec.structs import replace
 from models.patient.calibration_set import MIN_BEATS, MIN_PRESSURE_BEATS, CalibrationSet
 from models.patient.model import ChannelLayout, PatientModel
 from models.patient.stage import Stage
-from models.patient.validation import accuracies, alike_stages, cross_validated
-from models.patient.windows import BeatWindows, TrainingSet
+from models.patient.validation import accuracies, alike_stages
+from models.patient.windows import BeatWindows
 from models.settings import ModelSettings
 from monitor.engine.calibration.advice import advice, refusal_advice
 from monitor.engine.calibration.corrections import check_correction, check_quantity, corrected, has_other_values
+from monitor.engine.calibration.fitter import Fitter
 from monitor.engine.calibration.journal import (
     Began,
     Emptied,
@@ -30,15 +30,13 @@ from monitor.engine.calibration.journal import (
     Resumed,
 )
 from monitor.engine.calibration.marks import Marks, StageMark
+from monitor.engine.calibration.passed import PassedBeats
 from monitor.messages.commands import Correction, Freeze, Mark, RenameStage, Resume, SetStageValue, Undo
 from monitor.messages.events import Calibration, Event, MarkedStages, Notice, StageProgress
-from monitor.messages.replay import SAME_BEAT_S
 from monitor.messages.stream import Note, Role, Stream
 from monitor.messages.words import command_text
 from monitor.support.errors import InputError
 
-# A new fit is worth its cost once the beats have grown by this factor, or a new stage has enough.
-_REFIT_GROWTH = 1.1
 # The good beats that are held, marked or not, so that a mark can be moved over them: about 25 minutes' worth,
 # and less on a bed where nothing has been marked.
 _HELD_BEATS, _HELD_BEATS_UNMARKED = 2400, 300
@@ -49,8 +47,7 @@ class Calibrator:
 
     With an `executor`, fits run beside the stream and `poll` takes them up; without, they run at once. Without `refit`
     the only fit is the one that ends calibration. A saved `model` brings its own settings. Each step goes to `log`.
-    `learns` says whether a marked beat at a time may be learned. While it is `hurried`, a fit is put off, and is never
-    made if another replaces it before its model is needed.
+    `learns` says whether a marked beat at a time may be learned.
     """
 
     def __init__(
@@ -65,11 +62,9 @@ class Calibrator:
         self.model = model
         self.state: Literal["idle", "learning", "fitting", "frozen"] = "frozen" if model else "idle"
         self.beats = CalibrationSet(model.training_set, model.counts) if model else CalibrationSet()
-        self._settings = model.settings if model else settings
+        self.fitter = Fitter(model.settings if model else settings, executor, self.beats.ready())
         self._layout = model.layout if model else None
-        self._executor, self._refit, self._log, self._learns = executor, refit, log, learns
-        self._fit: Future[PatientModel] | None = None
-        self._fitted = self.beats.ready()
+        self._refit, self._log, self._learns = refit, log, learns
         self._marks = Marks(self._begin)
         self._operated = False  # the operator has had a hand in the marks
         self._stream_id, self._restored_id, self._measured = "", "", False
@@ -78,8 +73,7 @@ class Calibrator:
         self._reported_mark: Stage | None = None
         self._extends_saved = model is not None  # a stream's own marks reopen a saved model, once
         self._ends_s = math.inf
-        self._passed_s: dict[int, tuple[float, float]] = {}  # by interval, what it had learned before a seek
-        self.hurried = False
+        self._passed = PassedBeats(CalibrationSet())
         self._refused: Counter[str] = Counter()  # the marked beats that were not learned, by their quality
 
     @property
@@ -96,15 +90,14 @@ class Calibrator:
     def copy(self) -> "Calibrator":
         """A calibrator that goes on from here by itself. The two share beats and models, which never change."""
         beats = (windows for interval in self.beats.intervals for run in interval.runs for windows in run)
-        shared = (self.model, self._fit, self._executor, self._log, self._learns, *self._held, *beats)
+        shared = (self.model, self._log, self._learns, *self._held, *beats)
         return copy.deepcopy(self, {id(each): each for each in shared})
 
     def rejoin(self, time_s: float, learns: Callable[[float], bool]) -> None:
         """Prepares for a `start` after a seek to `time_s`. In the same stream the marks stay as they are."""
         self._restored_id, self._learns = self._stream_id, learns
         self._held = deque((windows for windows in self._held if windows.time_s < time_s), _HELD_BEATS)
-        times_s = ([windows.time_s for run in each.runs for windows in run] for each in self.beats.intervals)
-        self._passed_s = {i: (min(each), max(each)) for i, each in enumerate(times_s) if each}
+        self._passed = PassedBeats(self.beats)
 
     def expect(self, layout: ChannelLayout, file: str) -> None:
         """Refuses other sound channels than those that were learned, and pressure or a reference in another unit."""
@@ -160,17 +153,15 @@ class Calibrator:
             if not self._marks.every and len(self._held) > _HELD_BEATS_UNMARKED:
                 self._held.popleft()
         mark = self._marks.at(time_s) if self._learns(time_s) else None
-        if mark and (passed_s := self._passed_s.get(mark.interval)):
-            mark = None if passed_s[0] - SAME_BEAT_S < time_s < passed_s[1] + SAME_BEAT_S else mark
+        if mark and self._passed.include(mark.interval, time_s):
+            mark = None
         if not (mark and quality == "good"):
             self._refused[quality] += bool(mark)
             return None, [self._report(time_s)] if self._marking != self._reported_mark else []
         self.state = "learning"
         self._add(mark, windows)
-        if self._refit and (self.hurried or not self._fit) and not self.shortfall():
-            ready = self.beats.ready()
-            if len(ready) > len(self._fitted) or sum(ready.values()) >= sum(self._fitted.values()) * _REFIT_GROWTH:
-                self._start_fit()
+        if self._refit and not self.fitter.busy and not self.shortfall() and self.fitter.is_outgrown(self.beats):
+            self._start_fit()
         return mark.span.stage, [self._report(time_s)]
 
     def command(self, command: Mark | Undo | Freeze | Resume, time_s: float) -> list[Event]:
@@ -218,7 +209,7 @@ class Calibrator:
                 self._name_reference(correction)
             self._learn_again([mark for mark in self._marks.every if mark not in before])
         self._marks.every = [mark for mark in self._marks.every if mark.span.start_s < mark.span.end_s]
-        self._fit, self._fitted = None, {}
+        self.fitter.forget()
         if isinstance(correction, RenameStage) or self.shortfall():
             self.model = None  # or it would go on giving the old names
         done = Notice(time_s, command_text(correction))
@@ -251,9 +242,9 @@ class Calibrator:
 
     def poll(self, time_s: float, wait: bool) -> list[Event]:
         """Takes up a fit that the executor has finished."""
-        if self._fit is None or not (wait or (self._fit.done() and not self.hurried)):
+        if (model := self.fitter.collect(wait)) is None:
             return []
-        self._adopt(self._fit.result())
+        self._adopt(model)
         return self._after_fit(time_s)
 
     def finish(self, time_s: float, wait: bool) -> list[Event]:
@@ -364,7 +355,8 @@ class Calibrator:
             self._empty(mark)
         self._learn_again([mark for mark in self._marks.every if mark not in before])
         if count:
-            self.model, self._fit, self._fitted = None, None, {}
+            self.model = None
+            self.fitter.forget()
             if not self.shortfall():
                 self._start_fit()
         now = f"marking {self._marking.label} again" if self._marking else "nothing is being marked"
@@ -382,23 +374,11 @@ class Calibrator:
 
     def _start_fit(self) -> None:
         assert self._layout is not None
-        self._fitted = self.beats.ready()
-        settings, layout, by_stage, final = self._settings, self._layout, self.beats.by_stage(), self.state == "fitting"
-        counts = tuple(self._fitted.values())
-
-        def fit() -> PatientModel:
-            model = PatientModel.fit(settings, layout, TrainingSet.stack(by_stage), counts)
-            return cross_validated(model) if final else model
-
-        if self.hurried:
-            self._fit = _PutOff(fit)
-        elif self._executor:
-            self._fit = self._executor.submit(fit)
-        else:
-            self._adopt(fit())
+        if model := self.fitter.start(self.beats, self._layout, final=self.state == "fitting"):
+            self._adopt(model)
 
     def _adopt(self, model: PatientModel) -> None:
-        self.model, self._fit = model, None
+        self.model = model
         if self.state == "fitting":
             self.state = "frozen"
 
@@ -428,20 +408,6 @@ class Calibrator:
             reference_unit=layout.reference_unit,
             alike=tuple(alike_stages(finished)) if finished else (),
         )
-
-
-class _PutOff(Future[PatientModel]):
-    """A fit that is made when its result is first asked for."""
-
-    def __init__(self, fit: Callable[[], PatientModel]) -> None:
-        super().__init__()
-        self._fit = cache(fit)
-
-    def done(self) -> bool:
-        return True
-
-    def result(self, timeout: float | None = None) -> PatientModel:
-        return self._fit()
 
 
 def _differ(a: str, b: str) -> bool:

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import ClassVar
 
 from rich.text import Text
@@ -52,7 +53,7 @@ class StartingScreen(App[bool]):
             yield Panel(self._state, _warning, "alarms")
         yield Panel(self._state, waveforms.ecg, "ecg")
         yield Panel(self._state, waveforms.sound, "sound")
-        yield GrowingPanel(self._state, _explanation, "notice")
+        yield GrowingPanel(self._state, partial(_explanation, _THEN_LIVE if self._live else _THEN_REPLAYED), "notice")
 
     def on_mount(self) -> None:
         self.set_interval(_FRAME_S, self._frame)
@@ -87,7 +88,6 @@ def _preview_badge(state: DisplayState, width: int, height: int) -> list[Text]:
     return [Text(f" PREVIEW ({origin}): nothing is analysed yet".ljust(width), palette.BADGE)]
 
 
-def _explanation(state: DisplayState, width: int, height: int) -> list[Text]:
+def _explanation(then: str, state: DisplayState, width: int, height: int) -> list[Text]:
     last = spread(Text(bars.DISCLAIMER, palette.QUIET), bars.key_line([("Ctrl-C", "quit")]), width)
-    then = _THEN_LIVE if state.stream and state.stream.origin == "device" else _THEN_REPLAYED
     return [*(bars.notice(state, width, height) if state.notice else ()), Text(_WHY), Text(then), last]
