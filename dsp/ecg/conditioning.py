@@ -118,18 +118,9 @@ def start_conditioner(state: np.ndarray, fs: float) -> None:
     state["hole"], state["quantum"] = state["short_hole"] + 1, np.inf
 
 
-@inlined
-def piece_length(taps: np.ndarray) -> int:
-    """The most input samples to pass to `condition` at once.
-
-    It is larger at the highest rates, so that the padding at the end of a stream is still one piece.
-    """
-    return max(PIECE, 4 * taps.shape[1])
-
-
 def new_steps(taps: np.ndarray) -> np.ndarray:
     """The filter's input array: one filter length of earlier differences, a piece of new ones, and spare lanes."""
-    return np.full(3 * taps.shape[1] + piece_length(taps), np.nan, np.float32)
+    return np.full(3 * taps.shape[1] + PIECE, np.nan, np.float32)
 
 
 @helper

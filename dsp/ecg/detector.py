@@ -11,12 +11,12 @@ from dsp.ecg.conditioning import (
     CONDITIONER,
     HISTORY,
     LOWEST_HZ,
+    PIECE,
     RATE_HZ,
     arrival_s,
     condition,
     design_taps,
     new_steps,
-    piece_length,
     start_conditioner,
 )
 from dsp.ecg.decision import DECIDER, FEATURE_ROW, NETWORK, cut_off_beat, decide
@@ -26,6 +26,7 @@ from dsp.ecg.quality import GRADER, LEAD_STATE, follow_lead, grade, start_grader
 from dsp.ecg.results import BEAT, DETECTION, EXCERPT, STATE, RWaves
 from dsp.native.kernels import aligned_zeros, as_samples, kernel, layout
 from dsp.native.simd import load, store
+from dsp.streaming.downsampler import ECG_RATE_HZ, ecg_downsampler
 
 _MOST_BEATS = BATCH // 16  # from one piece, with those that were waiting
 _ENOUGH_BEATS = 500  # to hand over before going on
@@ -57,7 +58,8 @@ class RWaveDetector:
     """Finds R waves in one lead of any unit, offset and polarity. NaN and infinity are missing samples.
 
     The results are the same however the stream is cut. No later result lies before `settled_s`, which trails the input
-    by 0.3 s as a rule and by 2.55 s at most.
+    by 0.3 s as a rule and by 2.55 s at most. A lead above `ECG_RATE_HZ` is first brought down to that rate. Amid noise
+    the slightest change of the filter tips some decisions, so this keeps them from depending on the rate.
 
     `networks` are the fitted weights of the first and the second pass. `rows`, an array of `FEATURE_ROW`, keeps the
     features for fitting them.
@@ -67,7 +69,8 @@ class RWaveDetector:
         if not LOWEST_HZ <= fs < math.inf:
             raise ValueError(f"an ECG at {fs:g} Hz cannot be analysed: record it at 100 Hz or more")
         self.settled_s = 0.0
-        self._fs = float(fs)
+        self._input_hz, self._fs = float(fs), min(float(fs), ECG_RATE_HZ)
+        self._downsampler = ecg_downsampler(self._input_hz) if fs > ECG_RATE_HZ else None
         self._taps = design_taps(self._fs)
         self._steps = new_steps(self._taps)
         self._networks = np.asarray(networks, NETWORK).reshape(2)  # the kernel checks no bounds
@@ -85,6 +88,9 @@ class RWaveDetector:
         if self._finished:
             raise RuntimeError("the stream is finished: make a new RWaveDetector for the next one")
         samples = as_samples(samples)
+        return self._run(self._downsampler.push(self._downsampler.end, samples)[1] if self._downsampler else samples)
+
+    def _run(self, samples: np.ndarray) -> RWaves:
         beats, states = bytearray(), bytearray()  # NumPy is slow to copy and join structured arrays
         while True:
             taken, new_beats, new_states, self.settled_s = _advance(
@@ -96,7 +102,13 @@ class RWaveDetector:
             if taken == len(samples):
                 break
             samples = samples[taken:]
-        return RWaves(np.frombuffer(beats, BEAT), np.frombuffer(states, STATE)) if beats or states else _NOTHING
+        if not (beats or states):
+            return _NOTHING
+        result = RWaves(np.frombuffer(beats, BEAT), np.frombuffer(states, STATE))
+        if self._downsampler:
+            for found in filter(len, result):
+                found["decided_s"] = self._downsampler.arrival_s(np.rint(found["decided_s"] * self._fs))
+        return result
 
     @property
     def has_found_ecg(self) -> bool:
@@ -122,15 +134,18 @@ class RWaveDetector:
         """Ends the stream, and decides what was waiting."""
         if self._finished:
             return _NOTHING
+        rest = self._run(self._downsampler.finish()[1]) if self._downsampler else _NOTHING
         conditioner = self._state["conditioner"][0]
-        count, last = int(conditioner["count"]), np.nan if conditioner["hole"] else conditioner["last"]
+        count = self._downsampler.end if self._downsampler else int(conditioner["count"])
         # Holding the last value lets a beat at the very end pass through the filters.
         length = self._taps.shape[1] + math.ceil(LOOK_AHEAD * self._fs / RATE_HZ)
         self._state["final"] = True
-        result = self.push(np.full(length, last, np.float32))
-        self._finished, self.settled_s = True, count / self._fs
+        result = self._run(np.full(length, np.nan if conditioner["hole"] else conditioner["last"], np.float32))
+        if rest is not _NOTHING:
+            result = RWaves(*map(np.concatenate, zip(rest, result, strict=True)))
+        self._finished, self.settled_s = True, count / self._input_hz
         for found in filter(len, result):
-            found["decided_s"] = np.minimum(found["decided_s"], (count - 1) / self._fs)
+            found["decided_s"] = np.minimum(found["decided_s"], (count - 1) / self._input_hz)
         return RWaves(*(found[: found["time_s"].searchsorted(self.settled_s)] for found in result))
 
 
@@ -147,7 +162,7 @@ def _advance(
     state = detectors[0]
     buffer, taken, beats, changes = state.buffer, 0, 0, 0
     while taken < len(samples) and beats < _ENOUGH_BEATS and not changes:
-        piece, begin = samples[taken : taken + piece_length(taps)], buffer.end
+        piece, begin = samples[taken : taken + PIECE], buffer.end
         condition(state.conditioner, buffer, taps, steps, piece)
         count = find_candidates(buffer, begin, state.candidates)
         candidates = state.candidates[:count]

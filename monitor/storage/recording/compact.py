@@ -7,12 +7,12 @@ from typing import TypeVar
 import numpy as np
 from msgspec.structs import replace
 
-from monitor.messages.stream import Block, Role, Stream
+from dsp.streaming.downsampler import ECG_RATE_HZ, Downsampler, ecg_downsampler
+from monitor.messages.stream import Block, Channel, Role, Stream
 from monitor.storage.recording.codec import compress
-from monitor.storage.recording.downsampler import Downsampler
 
-# Murmurs end below 1 kHz, a diagnostic ECG below 250 Hz, and a reference changes only at an R wave.
-MAX_RATE_HZ = {Role.PCG: 4000.0, Role.ECG: 1000.0, Role.PRESSURE: 250.0, Role.REFERENCE: 1000.0}
+# Murmurs end below 1 kHz, and a reference changes only at an R wave.
+MAX_RATE_HZ = {Role.PCG: 4000.0, Role.ECG: ECG_RATE_HZ, Role.PRESSURE: 250.0, Role.REFERENCE: 1000.0}
 
 _STREAM_BYTES_PER_S = 8000  # 0.69 GB a day, which leaves room for the events of a fast heart
 _CHANNEL_BYTES_PER_S = 3000  # 6 bits at 4 kHz, where a step is about a tenth of the noise
@@ -24,17 +24,16 @@ Other = TypeVar("Other")
 
 
 def compacted(messages: Iterable[Stream | Block | Other]) -> Iterator[Stream | Block | Other]:
-    """The messages with their streams brought down to `MAX_RATE_HZ`, which holds back 8 ms of an ECG.
+    """The messages with their streams brought down to `MAX_RATE_HZ`, which holds back 4 ms of an ECG.
 
-    The analysis is given these too. In heavy noise its findings depend on the rate, and a replay must repeat them.
+    The analysis is given these too, so that a replay repeats its findings.
     """
     stream, channels = "", list[Downsampler]()
     for message in messages:
         if isinstance(message, Stream):
             yield from _rest(stream, channels, [True] * len(channels))
             kept = tuple(replace(each, rate_hz=min(each.rate_hz, MAX_RATE_HZ[each.role])) for each in message.channels)
-            pairs, stream = zip(message.channels, kept, strict=True), message.stream
-            channels = [Downsampler(old.rate_hz, new.rate_hz, old.role == Role.REFERENCE) for old, new in pairs]
+            stream, channels = message.stream, list(map(_downsampler, message.channels))
             yield replace(message, channels=kept)
         elif isinstance(message, Block):
             if any(broken := [each.end != first for each, first in zip(channels, message.first, strict=True)]):
@@ -43,6 +42,12 @@ def compacted(messages: Iterable[Stream | Block | Other]) -> Iterator[Stream | B
         else:
             yield message
     yield from _rest(stream, channels, [True] * len(channels))
+
+
+def _downsampler(channel: Channel) -> Downsampler:
+    if channel.role == Role.ECG:
+        return ecg_downsampler(channel.rate_hz)
+    return Downsampler(channel.rate_hz, min(channel.rate_hz, MAX_RATE_HZ[channel.role]), channel.role == Role.REFERENCE)
 
 
 def _rest(stream: str, channels: list[Downsampler], ended: list[bool]) -> Iterator[Block]:

@@ -10,7 +10,7 @@ from tests.dsp.kernels import compiled, random_buffer, record
 condition = compiled(conditioning.condition)
 
 
-@pytest.mark.parametrize("fs", [100, 360, 1000, 2048])
+@pytest.mark.parametrize("fs", [100, 360, 1000])
 def test_the_slope_is_a_polyphase_fir_filter_of_the_differences(fs):
     samples = np.random.default_rng(fs).normal(size=2 * fs).astype(np.float32)
     states, buffer, taps = np.zeros(1, CONDITIONER), record(BUFFER), conditioning.design_taps(fs)

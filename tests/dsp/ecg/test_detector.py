@@ -1,11 +1,13 @@
 """What the detector promises to a caller that feeds it live."""
 
 import tracemalloc
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import resample
 
 from dsp.ecg.detector import _advance
 from models.detectors.r_waves import r_wave_detector
@@ -42,12 +44,40 @@ def test_cuts_change_nothing(fs, seed, count):
 
 @pytest.mark.parametrize("fs", [80, 48000])
 def test_the_lowest_and_a_sound_cards_rate(fs):
-    """At the one the buffer is filled to the brim, and at the other the filter is longer than a piece."""
+    """At the one the buffer is filled to the brim, and at the other the lead is downsampled first."""
     beats_s = regular(200, 30)
     samples = ecg(beats_s, 30, fs)
     result = detect(samples, fs)
     np.testing.assert_allclose(result.beats["time_s"], beats_s, atol=0.01)
     assert as_bytes(detect(samples, fs, range(7, len(samples), fs // 7))) == as_bytes(result)
+
+
+def buried(fs):
+    """Twenty seconds of beats that noise nearly hides. It is the same signal at any rate."""
+    samples = ecg(regular(90, 20), 20, 500, noise_mv=0.45, seed=1)
+    return resample(samples, 20 * fs).astype(np.float32)
+
+
+@pytest.mark.parametrize("fs", [1024, 2000, 4000, 8000, 44_100, 48_000])
+def test_above_a_kilohertz_the_rate_changes_no_beat_even_in_noise(fs):
+    expected, beats = detect(buried(1000), 1000).beats, detect(buried(fs), fs).beats
+    assert len(expected) > 20
+    np.testing.assert_allclose(beats["time_s"], expected["time_s"], atol=1e-4, rtol=0)
+    np.testing.assert_allclose(beats["logit"], expected["logit"], atol=0.05)
+    np.testing.assert_allclose(beats["decided_s"], expected["decided_s"], atol=0.005, rtol=0)
+
+
+@pytest.mark.parametrize("fs", [2000, 2205])
+def test_a_downsampled_lead_gives_its_results_when_stated_in_any_blocks(fs):
+    samples, detector, parts = troubled(fs), r_wave_detector(fs), []
+    whole = detect(samples, fs)
+    decided = np.unique(np.rint(np.concatenate([found["decided_s"] for found in whole]) * fs).astype(int))
+    cuts = np.unique(np.r_[0, decided, decided + 1, np.flatnonzero(np.diff(np.isnan(samples))), len(samples)])
+    for start, stop in pairwise(cuts):
+        parts.append(detector.push(samples[start:stop]))
+        assert all(np.all(found["decided_s"] == start / fs) for found in parts[-1])
+    assert as_bytes(map(np.concatenate, zip(*parts, detector.finish(), strict=True))) == as_bytes(whole)
+    assert set(whole.states["state"]) == set(detect(troubled(1000), 1000).states["state"])
 
 
 @pytest.mark.parametrize("fs", [100, 250])
@@ -66,10 +96,10 @@ def test_sample_by_sample_results_come_when_stated_and_never_before_the_settled_
     assert detector.settled_s == DURATION_S
 
 
-@given(st.lists(st.tuples(st.floats(width=32), st.integers(1, 60)), max_size=200))
-def test_any_numbers_give_ordered_results(runs):
+@given(st.lists(st.tuples(st.floats(width=32), st.integers(1, 60)), max_size=200), st.sampled_from([100, 1100]))
+def test_any_numbers_give_ordered_results(runs, fs):
     samples = np.repeat([value for value, _ in runs], [length for _, length in runs] or 0)
-    for found in detect(samples, 100):
+    for found in detect(samples, fs):
         assert np.all(np.diff(found["time_s"], prepend=0) >= 0)
         assert np.all(found["decided_s"] >= found["time_s"] - 0.01)
 

@@ -35,7 +35,7 @@ def test_seconds_without_signal(value, state):
     np.testing.assert_allclose(result.states["time_s"], (10, 20), atol=0.02)
 
 
-@pytest.mark.parametrize("fs", [250, 1000])
+@pytest.mark.parametrize("fs", [250, 1000, 8000])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_clipped_beats_are_found_and_flagged(fs, sign):
     result = assert_found(sign * np.minimum(ecg(BEATS_S, 40, fs), 0.5), BEATS_S, fs, tolerance_s=0.01)
@@ -43,9 +43,10 @@ def test_clipped_beats_are_found_and_flagged(fs, sign):
     assert result.states["state"].tolist() == [EcgQuality.CLIPPING]
 
 
+@pytest.mark.parametrize("fs", [500, 4000])
 @pytest.mark.parametrize("counts_per_mv", [30, 200])
-def test_a_coarse_converter_is_neither_clipped_nor_flat(counts_per_mv):
-    result = assert_found(np.round(ecg(BEATS_S, 40, noise_mv=0) * counts_per_mv), BEATS_S)
+def test_a_coarse_converter_is_neither_clipped_nor_flat(counts_per_mv, fs):
+    result = assert_found(np.round(ecg(BEATS_S, 40, fs, noise_mv=0) * counts_per_mv), BEATS_S, fs)
     assert not result.beats["quality"].any()
     assert not len(result.states)
 

@@ -1,45 +1,13 @@
 from contextlib import closing
 
 import numpy as np
-import pytest
 
 from monitor.messages.stream import Block, Channel, Role, Stream
 from monitor.storage.recording.codec import unpack
 from monitor.storage.recording.compact import compacted, compress_compact
-from monitor.storage.recording.downsampler import Downsampler
 from monitor.storage.recording.reader import recorded_streams
 from monitor.storage.recording.writer import RecordingWriter
-
-
-def tone(hz, rate_hz, seconds=1):
-    return np.sin(2 * np.pi * hz * np.arange(round(seconds * rate_hz)) / rate_hz).astype(np.float32)
-
-
-def downsampled(samples, from_hz, to_hz, size=10**6, held=False):
-    downsampler, runs = Downsampler(from_hz, to_hz, held), []
-    for first in range(0, len(samples), size):
-        runs.append(downsampler.push(first, samples[first : first + size]))
-    return np.concatenate([samples for _, samples in (*runs, downsampler.finish())])
-
-
-@pytest.mark.parametrize("from_hz", [48_000, 44_100, 8000, 6250])
-def test_the_band_is_kept_without_delay_or_aliases_however_the_blocks_are_cut(from_hz):
-    samples = tone(700, from_hz) + tone(3100, from_hz)
-    whole = downsampled(samples, from_hz, 4000)
-    np.testing.assert_allclose(whole[20:-20], tone(700, 4000)[20:-20], atol=0.005)
-    np.testing.assert_allclose(downsampled(samples, from_hz, 4000, size=37), whole, atol=1e-3)
-
-
-def test_what_is_missing_stays_missing_and_a_rail_stays_flat():
-    samples = np.full(44_100, 0.7312, np.float32)
-    samples[4410] = samples[22_050:26_460] = np.nan
-    out = downsampled(samples, 44_100, 1000, size=1764)
-    assert np.flatnonzero(np.isnan(out)).tolist() == [100, *range(500, 601)]
-    assert set(out[~np.isnan(out)]) == {samples[0]}
-
-
-def test_a_reference_keeps_its_values():
-    assert set(downsampled(np.repeat(np.float32([900, 1450.5]), 2001), 2000, 1000, held=True)) == {900, 1450.5}
+from tests.dsp.streaming.test_downsampler import tone
 
 
 def test_a_gap_and_the_last_samples_keep_their_times(tmp_path):
