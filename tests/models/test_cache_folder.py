@@ -88,3 +88,8 @@ print(from_cache(), bool(models.cache_folder.unsaved))
 
 def test_an_empty_cut_corrupt_or_unwritable_file_costs_one_compilation(run):
     assert run(DAMAGE) == ["False", "True"] * 8
+
+
+def test_loading_a_kernel_leaves_out_what_only_compiling_needs(run):
+    code = "import sys, models, dsp.kernel; print(dsp.kernel.one(), 'numba.np.arraymath' in sys.modules)"
+    assert [run(code), run(code)] == [["1", "True"], ["1", "False"]]

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from msgspec.structs import replace
+
 from models.patient.prediction import Prediction
 from models.patient.stage import Stage
 from monitor.engine.beats.findings import MeasuredBeat, MeasuredSystole
@@ -13,7 +15,7 @@ def beat_row(
     file: str, beat: MeasuredBeat, quality: str, prediction: Prediction, learned: Stage | None, reference: float
 ) -> Beat:
     """The `Beat` event of a measured and labelled beat."""
-    return Beat(
+    row = Beat(
         file,
         round(beat.time_s, 4),
         hr_bpm=round(60 / beat.rr_s, 1) if beat.rr_s else None,
@@ -25,8 +27,8 @@ def beat_row(
         beat_type=beat.rhythm.beat_type,
         ventricular_per_min=beat.rhythm.ventricular_per_min,
         rhythm=beat.rhythm.name,
-        **(_heard(beat) | _predict(beat, prediction, learned) if beat.qualities else {}),
     )
+    return replace(row, **_heard(beat), **_predict(beat, prediction, learned)) if beat.qualities else row
 
 
 def systole_row(row: Beat, second: MeasuredSystole) -> Systole:

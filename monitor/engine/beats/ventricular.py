@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from dsp.ecg.tachyarrhythmia import FRAME_S, TachyarrhythmiaDetector
+from dsp.ecg.tachyarrhythmia import FRAME_S, VENTRICULAR, TachyarrhythmiaDetector
 from models.detectors.tachyarrhythmia import shipped_network
 from monitor.engine.beats.findings import VentricularState
 
@@ -98,7 +98,10 @@ class VentricularWatch:
 
     def push(self, ecg: np.ndarray, heard_s: float) -> list[tuple[float, VentricularState]]:
         """The changes of state, each with its time; the first says how it starts. The sound has come to `heard_s`."""
-        self._frames.extend(self._detector.push(ecg).tolist())
+        frames = self._detector.push(ecg)
+        if len(frames) > _FIBRILLATION_FRAMES and heard_s == math.inf:
+            frames = self._without_calm_start(frames)
+        self._frames.extend(frames.tolist())
         changes, look_ahead_s = [], self._detector.look_ahead_s
         while self._frames:
             now_s = (self._judged + 1) * FRAME_S + look_ahead_s
@@ -134,6 +137,15 @@ class VentricularWatch:
     def forget_before(self, time_s: float) -> None:
         while len(self._past) > 1 and self._past[1][0] <= time_s:
             self._past.popleft()
+
+    def _without_calm_start(self, frames: np.ndarray) -> np.ndarray:
+        """Passes over the calm frames that begin a long block, but for the last few, which the means need."""
+        if not self._calm or self._frames or self._sounds:
+            return frames
+        calm = np.logical_and.accumulate(frames[:, VENTRICULAR] <= _NAMED_RUN_BEGINS).sum()
+        passed = max(int(calm) - _FIBRILLATION_FRAMES, 0)
+        self._judged += passed
+        return frames[passed:]
 
     def _take_evidence(self, now_s: float) -> None:
         while self._waves and self._waves[0][0] < now_s - _SOUND_LAG_S:

@@ -152,6 +152,8 @@ class Calibrator:
             self._held.append(windows)
             if not self._marks.every and len(self._held) > _HELD_BEATS_UNMARKED:
                 self._held.popleft()
+        if not (self._marks.every or self._reported_mark):
+            return None, []
         mark = self._marks.at(time_s) if self._learns(time_s) else None
         if mark and self._passed.include(mark.interval, time_s):
             mark = None

@@ -155,3 +155,10 @@ def assert_one_asystole(events):
     on, off = (alarm for alarm in only(Alarm, events) if alarm.name == "asystole")
     assert on.time_s < START_S + 4.5 and off.time_s > END_S
     assert not beats_between(events, START_S, END_S)
+
+
+@pytest.mark.parametrize("block_s", [3.1, 9.0])
+def test_passing_over_calm_stretches_changes_no_alarm_and_no_beat(block_s):
+    live, offline = (events_of(patient(WAVES), length_s) for length_s in (0.2, block_s))
+    assert VF in raised(live)
+    assert (only(Alarm, offline), only(Beat, offline)) == (only(Alarm, live), only(Beat, live))
