@@ -80,7 +80,7 @@ class RWaveDetector:
         start_grader(state["grader"])
         state["buffer"]["first"] = -HISTORY
         self._beats, self._states = state["beats"][0].view("u1").data, state["states"][0].view("u1").data
-        self._presence, self._decider = state["presence"][0], state["decider"][0]
+        self._presence, self._decider, self._buffer = state["presence"][0], state["decider"][0], state["buffer"][0]
         self._finished = False
 
     def push(self, samples: np.ndarray) -> RWaves:
@@ -116,6 +116,11 @@ class RWaveDetector:
         return bool(self._presence["present"])
 
     @property
+    def followed_s(self) -> float:
+        """How far the lead's state has been followed. A fault that stands now does not end before this time."""
+        return int(self._buffer["end"]) / RATE_HZ
+
+    @property
     def held_s(self) -> float | None:
         """About when the stream's first beat was, while it is held back though likely."""
         index = releasable(self._presence) if self._presence["count"] else cut_off_beat(self._decider)
@@ -125,7 +130,7 @@ class RWaveDetector:
         """Takes other evidence for the beat at `held_s`, which then comes with the next samples."""
         if self.held_s is None:
             return
-        now = self._state["buffer"]["end"].item()
+        now = int(self._buffer["end"])
         release(self._presence, now)
         if not self._presence["count"]:
             self._decider["released"] = now

@@ -1,7 +1,8 @@
-"""S1 and S2 from sound alone with a short delay, for a bed that has no ECG."""
+"""S1 and S2 from sound alone with a short delay, for a bed that has no ECG or has lost its lead."""
 
 import math
 from collections import deque
+from collections.abc import Callable
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -42,37 +43,53 @@ class _Sound(NamedTuple):
 
 
 class QuickSegmenter:
-    """A `SoundSegmenter` that gives a clear S1 as soon as it has been heard, once the rhythm is found.
-
-    After each step it looks at the segmenter's preview. An S1 there that is clear and on time is given at once, with
-    the S2 before it. All else waits for the segmenter's decision. No sound is taken back or given twice.
-    """
+    """A `SoundSegmenter` that gives its sounds by way of `EarlySounds`."""
 
     def __init__(self, weights: Network | None = None) -> None:
         self._segmenter = SoundSegmenter(weights)
+        self._early = EarlySounds(self._segmenter)
         self._samples = 0
-        self._given_until_s = 0.0
-        self._s1_starts_s = deque([-math.inf], maxlen=6)  # of those given
-        self._clear_beats, self._last_clear_s = 0, -math.inf  # of those decided
 
     @property
     def settled_s(self) -> float:
         """No sound that starts before this time is still to come."""
-        return max(self._segmenter.settled_s, self._given_until_s)
+        return max(self._segmenter.settled_s, self._early.given_until_s)
 
     def push(self, band: np.ndarray) -> np.ndarray:
-        given: list[_Sound] = []
+        given = []
         while len(band):
             piece = band[: STEP_SAMPLES - self._samples % STEP_SAMPLES]
             band, self._samples = band[len(piece) :], self._samples + len(piece)
-            given += self._take_decided(self._segmenter.push(piece))
-            if self._samples % STEP_SAMPLES == 0 and self._expects_s1(self._samples / RATE_HZ):
-                given += self._take_previewed(self._segmenter.preview())
-        return np.array(given, SOUND) if given else _NOTHING
+            step_s = None if self._samples % STEP_SAMPLES else self._samples / RATE_HZ
+            if len(sounds := self._early.take(self._segmenter.push(piece), step_s)):
+                given.append(sounds)
+        return np.concatenate(given) if len(given) > 1 else given[0] if given else _NOTHING
 
     def finish(self) -> np.ndarray:
         """Decides what is pending at the end of the stream."""
-        return np.array(self._take_decided(self._segmenter.finish()), SOUND)
+        return self._early.take(self._segmenter.finish(), None)
+
+
+class EarlySounds:
+    """Gives a clear S1 as soon as it has been heard, once the rhythm is found.
+
+    After each step it looks at the segmenter's preview. An S1 there that is clear and on time is given at once, with
+    the S2 before it, unless the sound from its start to its end `is_faint`. All else waits for the segmenter's
+    decision. No sound is taken back or given twice.
+    """
+
+    def __init__(self, segmenter: SoundSegmenter, is_faint: Callable[[float, float], bool] = lambda *_: False) -> None:
+        self.given_until_s = 0.0
+        self._segmenter, self._is_faint = segmenter, is_faint
+        self._s1_starts_s = deque([-math.inf], maxlen=6)  # of those given
+        self._clear_beats, self._last_clear_s = 0, -math.inf  # of those decided
+
+    def take(self, decided: np.ndarray, step_s: float | None) -> np.ndarray:
+        """The sounds to give now. The preview is used only with `step_s`, the time of a step that has just ended."""
+        given = self._take_decided(decided) if len(decided) else []
+        if step_s is not None and self._expects_s1(step_s):
+            given += self._take_previewed(self._segmenter.preview())
+        return np.array(given, SOUND) if given else _NOTHING
 
     def _take_decided(self, sounds: np.ndarray) -> list[_Sound]:
         given = []
@@ -105,17 +122,17 @@ class QuickSegmenter:
         heard_s, (least, most) = s1.decided_s - s1.start_s, _CYCLE_SHARES
         on_time = least <= (s1.start_s - self._s1_starts_s[-1]) / self._usual_cycle_s() <= most
         needed = _LEAST_CONFIDENCE if heard_s < _S2_HEARD_S else _LEAST_CONFIDENCE_LATER
-        return on_time and heard_s >= _HEARD_S and s1.confidence >= needed
+        return on_time and heard_s >= _HEARD_S and s1.confidence >= needed and not self._is_faint(s1.start_s, s1.end_s)
 
     def _usual_cycle_s(self) -> float:
         return median([later - earlier for earlier, later in pairwise(self._s1_starts_s)])
 
     def _is_new(self, sound: _Sound) -> bool:
         too_soon = sound.kind == S1 and sound.start_s - self._s1_starts_s[-1] < _REFRACTORY_S
-        return sound.start_s >= self._given_until_s and not too_soon
+        return sound.start_s >= self.given_until_s and not too_soon
 
     def _give(self, sound: _Sound) -> _Sound:
-        self._given_until_s = sound.end_s
+        self.given_until_s = sound.end_s
         if sound.kind == S1:
             self._s1_starts_s.append(sound.start_s)
         return sound

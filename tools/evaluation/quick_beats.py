@@ -1,4 +1,4 @@
-"""What it costs to send beats early: S1 and S2 without an ECG, and the first R wave of a stream."""
+"""What it costs to send beats early: S1 and S2 without an ECG or its lead, and the first R wave of a stream."""
 
 import argparse
 import math
@@ -17,6 +17,10 @@ from models.detectors.r_waves import r_wave_detector
 from models.detectors.segmenter import SoundSegmenter
 from monitor.engine.beats.opening import Opening
 from monitor.engine.beats.sound_gate import SoundGate
+from monitor.engine.engine import Engine
+from monitor.messages.beats import Beat
+from monitor.messages.stream import TICK_S
+from monitor.sources.source import Source
 from tools.evaluation.data import dataset
 from tools.evaluation.ecg_records import TOLERANCE_S, find_beats, read_ecg
 from tools.evaluation.heart_sounds import PARTS, Recording, band_of, circor, murmurs, recordings
@@ -30,6 +34,9 @@ _ARREST_S = (7, 12)  # the rhythm has been found by then
 _AFTER_ARREST = 4 * RATE_HZ
 _NOISE_LEVELS = (0.1, 0.3, 1, 2)  # against the recording
 _STARTS, _START_S = 2000, 3
+_OFF_S, _BACK_S = (4, 7), (20, 24)  # when a lead is lost and comes back, in a recording of 30 s
+_LOST_A_WHILE_S = 7
+_SAME_S1_S = 0.1
 
 
 def sent(band: np.ndarray, segmenter: SoundSegmenter | QuickSegmenter) -> np.ndarray:
@@ -98,6 +105,40 @@ def _arrests(
         yield band.astype(np.float32), len(heart) / RATE_HZ
 
 
+def lead_loss_table() -> Table:
+    """Each SensSmartTech recording with its ECG flat or missing for a stretch, against the same with its whole ECG."""
+    random, scores = np.random.default_rng(1000), defaultdict[str, Score](Score)
+    delays_s = defaultdict[str, list[float]](list)
+    for i, source in enumerate(each.described(marks=()) for name in subjects() for each in sources(name, "stages")):
+        ecg, *rest = (np.concatenate(list(reader)) for reader in source.open())
+        off_s, back_s, kind = random.uniform(*_OFF_S), random.uniform(*_BACK_S), ("flat", "missing")[i % 2]
+        ecg[round(off_s * RATE_HZ) : round(back_s * RATE_HZ)] = 0 if kind == "flat" else np.nan
+        whole, lossy = timed_beats(source, 60), timed_beats(_with_signals(source, [ecg, *rest]), TICK_S)
+        s1s_s = (np.array([beat.s1_s or beat.time_s for _, beat in each]) for each in (whole, lossy))
+        scores[kind] += score_events(next(s1s_s), next(s1s_s), _SAME_S1_S)
+        delays_s[kind] += [at_s - each.time_s for at_s, each in lossy if off_s + _LOST_A_WHILE_S < each.time_s < back_s]
+    table = Table(
+        "Lead", "Beats", "Lost", "Added", f"After {_LOST_A_WHILE_S} s: median delay, ms", "90th percentile, ms"
+    )
+    for kind, total in scores.items():
+        delays_ms = (f"{1000 * each:.0f}" for each in np.percentile(delays_s[kind], (50, 90)))
+        table.add_row(kind, *map(str, (total.hits + total.missed, total.missed, total.false)), *delays_ms)
+    return table
+
+
+def _with_signals(source: Source, signals: list[np.ndarray]) -> Source:
+    return Source(source.stream, lambda: [iter([each]) for each in signals])
+
+
+def timed_beats(source: Source, block_s: float) -> list[tuple[float, Beat]]:
+    """Each beat, after the time of the block with which the engine gave it."""
+    engine = Engine()
+    engine.start(source.stream)
+    events = [(at_s, each) for at_s, block in source.blocks(lambda _: block_s) for each in engine.push(block)]
+    events += [(engine.time_s, each) for each in engine.finish()]
+    return [(at_s, each) for at_s, each in events if isinstance(each, Beat)]
+
+
 def start_table() -> Table:
     """Starts on a lead that holds only recorded noise, beside the sound of a beating heart: the worst case.
 
@@ -131,7 +172,7 @@ def _excerpt(samples: np.ndarray, fs: float, random: np.random.Generator) -> tup
 def main() -> None:
     """Prints all tables."""
     argparse.ArgumentParser(prog="tools/evaluate quick_beats", description=__doc__).parse_args()
-    for make in (annotated_table, arrest_table, start_table):
+    for make in (annotated_table, arrest_table, lead_loss_table, start_table):
         Console(width=120).print(make())
 
 

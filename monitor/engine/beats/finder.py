@@ -24,6 +24,7 @@ from monitor.engine.beats.findings import (
     SoundStateChange,
     VentricularChange,
 )
+from monitor.engine.beats.lead_loss import MOST_AHEAD_MS, LeadLoss
 from monitor.engine.beats.opening import Opening
 from monitor.engine.beats.rhythm import RhythmAnalyzer
 from monitor.engine.beats.sound_gate import SoundGate
@@ -53,13 +54,15 @@ class BeatFinder:
         if self._detector and self._ecg_hz and self._sounds and stream.offset == "known":
             self._opening = Opening(self._detector, self._ecg_hz, next(iter(self._sounds.values())).fs)
         self._rhythm = RhythmAnalyzer()
-        # Beside an ECG, sounds count only once the R waves have been missing for seconds, so haste would gain little.
         self._segmenter = None if not self._sounds else SoundSegmenter() if self._detector else QuickSegmenter()
         self._spikes = SpikeJudge(self._ecg_hz) if self._ecg_hz else None
         self._ventricular = VentricularWatch(self._ecg_hz) if self._ecg_hz else None
         self._left_out = False  # the last beat was, as a wave of fibrillation
         self._last_beat_s = -math.inf
         self._gate = SoundGate()
+        self._loss: LeadLoss | None = None
+        if self._detector and isinstance(self._segmenter, SoundSegmenter):
+            self._loss = LeadLoss(self._detector, self._segmenter, self._gate)
         self._segmented_ms = 0
         self._sound_outline, self._sound_spans, self._sound_state = MinMaxDecimator(_SPAN_MS), 0, "good"
         places = [next(iter(stream.indices(role)), None) for role in (Role.PRESSURE, Role.REFERENCE)]
@@ -104,11 +107,8 @@ class BeatFinder:
         for i, history in self._slow_channels.items():
             history.push(samples[i])
         if self._segmenter:
-            band = next(iter(self._sounds.values())).band
-            fresh = band.read(self._segmented_ms, max(band.end, self._segmented_ms))
-            self._segmented_ms += len(fresh)
-            found += self._add_sounds(fresh, self._segmenter.push(fresh), self._segmenter.settled_s)
-            found += self._follow_sound(fresh)
+            ecg_ms = self._ecg_samples / self._ecg_hz * RATE_HZ if self._ecg_hz else math.inf
+            found += self._segment(ecg_ms + MOST_AHEAD_MS)
         segmented_s = self._segmented_ms / RATE_HZ if self._segmenter else math.inf
         if self._ecg_at is not None:
             found += self._follow_ventricles(samples[self._ecg_at], segmented_s)
@@ -125,6 +125,7 @@ class BeatFinder:
             found += self._add_waves(self._detector.finish(), math.inf)
             self._times.end_ecg(self._ecg_samples / self._ecg_hz)
         if self._segmenter:
+            found += self._segment(math.inf)
             found += self._add_sounds(_NO_SAMPLES, self._segmenter.finish(), math.inf)
         return found + self._follow_ventricles(_NO_SAMPLES, math.inf) + self._advance(ended=True)
 
@@ -148,7 +149,10 @@ class BeatFinder:
             spikes = self._spikes.are_spikes(waves.beats["time_s"], waves.beats["decided_s"])
             waves = waves._replace(beats=waves.beats[~spikes]) if spikes.any() else waves
         rhythms = self._rhythm.push(waves.beats)
-        self._times.add_waves(waves, rhythms, settled_s)
+        if self._loss and (self._loss.active or len(waves.states)):
+            self._times.add_waves(*self._loss.pass_waves(waves, rhythms, settled_s))
+        else:
+            self._times.add_waves(waves, rhythms, settled_s)
         if not (len(waves.beats) or len(waves.states)):
             return []
         origin_s, beats = self._origin_s, waves.beats[["time_s", "decided_s"]].tolist()
@@ -165,9 +169,22 @@ class BeatFinder:
             ),
         ]
 
+    def _segment(self, until_ms: float) -> list[Finding]:
+        assert self._segmenter
+        band = next(iter(self._sounds.values())).band
+        fresh = band.read(self._segmented_ms, max(int(min(band.end, until_ms)), self._segmented_ms))
+        found: list[Finding] = []
+        for piece in self._loss.steps(fresh, self._segmented_ms) if self._loss and self._loss.active else (fresh,):
+            self._segmented_ms += len(piece)
+            found += self._add_sounds(piece, self._segmenter.push(piece), self._segmenter.settled_s)
+        return found + self._follow_sound(fresh)
+
     def _add_sounds(self, band: np.ndarray, sounds: np.ndarray, settled_s: float) -> list[Finding]:
         sounds = self._gate.push(band, sounds, settled_s)
-        self._times.add_sounds(sounds, self._gate.settled_s)
+        if self._loss and self._loss.active:
+            self._times.add_sounds(*self._loss.pass_sounds(sounds, self._segmented_ms))
+        else:
+            self._times.add_sounds(sounds, self._gate.settled_s)
         found: list[Finding] = []
         for kind, start_s, at_s in sounds[["kind", "start_s", "decided_s"]].tolist() if len(sounds) else ():
             if kind == S1:

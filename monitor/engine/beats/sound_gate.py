@@ -47,7 +47,7 @@ class SoundGate:
         for sound in sounds.tolist() if len(sounds) else ():
             kind, start_s, end_s, _, decided_s = sound
             if kind == S1:
-                self._faint = self._is_faint(start_s, end_s, decided_s)
+                self._faint = self._judge(start_s, end_s, decided_s)
             if self._faint:
                 continue
             if start_s - self._last_s > HOLE_S:
@@ -67,15 +67,26 @@ class SoundGate:
             self._waves.popleft()
         return np.array(passed, SOUND) if passed else sounds[:0]
 
-    def _is_faint(self, start_s: float, end_s: float, decided_s: float) -> bool:
-        level = float(np.fmax.reduce(np.abs(self._band.read(round(start_s * RATE_HZ), round(end_s * RATE_HZ)))))
+    def is_faint(self, start_s: float, end_s: float) -> bool:
+        """Whether an S1 here would be dropped, if it had no R wave."""
+        return self._is_faint(self._level(start_s, end_s))
+
+    def _level(self, start_s: float, end_s: float) -> float:
+        return float(np.fmax.reduce(np.abs(self._band.read(round(start_s * RATE_HZ), round(end_s * RATE_HZ)))))
+
+    def _is_faint(self, level: float) -> bool:
+        return bool(self._levels) and level < _FAINT_SHARE * median(self._levels)
+
+    def _judge(self, start_s: float, end_s: float, decided_s: float) -> bool:
+        """Whether an S1 is dropped as faint. If not, its level is learned."""
+        level = self._level(start_s, end_s)
         earliest_s, latest_s = _R_BEFORE_S1_S
         while self._waves and start_s - self._waves[0][0] > latest_s:
             self._waves.popleft()
         if self._waves and start_s - self._waves[0][0] > earliest_s and self._waves[0][1] <= decided_s:
             self._levels.append(level)
             return False
-        faint = bool(self._levels) and level < _FAINT_SHARE * median(self._levels)
+        faint = self._is_faint(level)
         if self._levels and not faint:
             self._levels.append(level)  # S1 fades as a patient recovers from exercise, with or without an ECG
         return faint
