@@ -1,6 +1,6 @@
 """Stretches of one stream's beat table: the episodes of each named rhythm, and the runs of ventricular beats."""
 
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +18,14 @@ class Episode(NamedTuple):
     beats: int
 
 
-def episodes(beats: pd.DataFrame, column: str) -> list[Episode]:
+def episodes(beats: pd.DataFrame, column: str) -> Iterator[Episode]:
     """The episodes of every value of `rhythm` or `beat_type`, except `other` and the unknown one."""
-    if not len(beats):
-        return []
-    values, times_s = beats[column].to_numpy(), beats.time_s.to_numpy()
-    edges = np.flatnonzero(np.r_[True, (values[1:] != values[:-1]) | (np.diff(times_s) > _BREAK_S), True])
-    return [
-        Episode(values[start], float(times_s[start]), float(times_s[stop - 1]), int(stop - start))
-        for start, stop in pairwise(edges)
-        if isinstance(values[start], str) and values[start] not in ("", "other")
-    ]
+    values, times_s = pd.Categorical(beats[column]), beats.time_s.to_numpy()
+    codes = values.codes
+    named = {code: value for code, value in enumerate(values.categories) if value not in ("", "other")}
+    if not (named and len(beats)):
+        return
+    edges = np.flatnonzero(np.r_[True, (codes[1:] != codes[:-1]) | (np.diff(times_s) > _BREAK_S), True])
+    for at in np.flatnonzero(np.isin(codes[edges[:-1]], list(named))):
+        start, stop = edges[at : at + 2]
+        yield Episode(named[codes[start]], float(times_s[start]), float(times_s[stop - 1]), int(stop - start))

@@ -3,6 +3,7 @@
 The results are those recorded at the bed where there are any, and else those of a new analysis.
 """
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +15,7 @@ from msgspec.structs import replace
 from models.patient.model import PatientModel
 from models.settings import ModelSettings
 from monitor.engine.engine import Engine
-from monitor.messages.beats import BeatJoiner
+from monitor.messages.beats import Beat, BeatJoiner
 from monitor.messages.commands import Acknowledge
 from monitor.messages.events import Alarm, AlarmLimits, Event, Notice, RecordedCommand, Screening
 from monitor.messages.protocol import LimitValues
@@ -145,29 +146,30 @@ class Results:
     model: PatientModel | None
 
 
-def gather(request: Request, sources: list[Source], refit: bool = True, slim: bool = False) -> Results:
+def gather(request: Request, sources: list[Source], refit: bool = True, slim: SlimBeats | None = None) -> Results:
     """Reads or computes the results. Without `refit`, a new calibration gives no label until it has ended.
 
-    With `slim`, the beats are kept as `SlimBeats` keeps them.
+    With `slim`, the beats go there instead of `StreamResults.beats`. Notices and screenings' findings are dropped.
     """
     originals = _originals(request.options.names or [source.stream.file for source in sources])
     parts = [StreamResults(source, *originals.get(source.stream.file, (None, None))) for source in sources]
     model, before = None, None
-    for part in parts:
+    for number, part in enumerate(parts):
         if part.recording and part.original and not request.anew and was_analysed(part.recording):
             part.at_bed = True
             alarms_before: list[Episode] = before.alarms if before and before.recording == part.recording else []
-            _fill([part], recorded_results(part.recording, part.original), alarms_before, slim)
+            _fill({number: part}, recorded_results(part.recording, part.original), alarms_before, slim)
             before = part
     if before and before.recording and recorded_model(before.recording, initial=False):
         model = load_model(before.recording)
-    if fresh := [part for part in parts if not part.at_bed]:
-        replayed = None if request.options.stages or not fresh[0].recording else str(fresh[0].recording)
+    if fresh := {number: part for number, part in enumerate(parts) if not part.at_bed}:
+        recording = parts[min(fresh)].recording
+        replayed = None if request.options.stages or not recording else str(recording)
         first = starting_model(request.model, replayed)
         engine = Engine(
             first, request.settings, limits=request.limits, other_patient=request.other_patient, refit=refit
         )
-        named = [part.source.described(patient=part.stream.patient or request.patient) for part in fresh]
+        named = [part.source.described(patient=part.stream.patient or request.patient) for part in fresh.values()]
         _fill(fresh, run_offline(engine, named), [], slim)
         model = engine.calibrator.model or model
     return Results(parts, model)
@@ -186,37 +188,50 @@ def _originals(names: Iterable[str]) -> dict[str, tuple[Path, Stream]]:
 
 
 def _fill(
-    parts: list[StreamResults], events: Iterable[Event | RecordedCommand], alarms_before: list[Episode], slim: bool
+    parts: dict[int, StreamResults],
+    events: Iterable[Event | RecordedCommand],
+    alarms_before: list[Episode],
+    slim: SlimBeats | None,
 ) -> None:
-    """Sorts the events of one run into its streams. Each `Stream` after the first event begins the next."""
-    new_columns = SlimBeats if slim else BeatColumns
-    at, joiner, columns, episodes = 0, BeatJoiner(), new_columns(), Episodes(alarms_before)
+    """Sorts the events of one run into its streams, given by number. Each `Stream` after the first begins the next."""
+    numbers = iter(parts)
+    at, joiner, columns, episodes = next(numbers), BeatJoiner(), BeatColumns(), Episodes(alarms_before)
+
+    def add(beat: Beat | None) -> None:
+        if beat and slim:
+            slim.add(at, beat)
+        elif beat:
+            columns.add(beat)
 
     def end_stream() -> None:
-        if last := joiner.flush():
-            columns.add(last)
-        beats = columns.frame()
+        add(joiner.flush())
+        parts[at].alarms = episodes.every
         if not slim:
-            beats = beats.fillna(dict.fromkeys(TEXT_COLUMNS, "")).drop(columns="file")
-        if not beats.time_s.is_monotonic_increasing:
-            beats = beats.sort_values("time_s", kind="stable", ignore_index=True)
-        parts[at].beats, parts[at].alarms = beats, episodes.every
+            beats = columns.frame().fillna(dict.fromkeys(TEXT_COLUMNS, "")).drop(columns="file")
+            in_order = beats.time_s.is_monotonic_increasing
+            parts[at].beats = beats if in_order else beats.sort_values("time_s", kind="stable", ignore_index=True)
 
     for count, event in enumerate(events):
-        if beat := joiner.add(event):
-            columns.add(beat)
+        add(joiner.add(event))
         match event:
             case Stream() if count:
                 end_stream()
-                at, columns, episodes = at + 1, new_columns(), Episodes(episodes.every)
+                at, columns, episodes = next(numbers), BeatColumns(), Episodes(episodes.every)
             case Alarm():
                 episodes.post(event)
             case Screening():
-                parts[at].screenings.append(replace(event, findings={}) if slim else event)
+                parts[at].screenings.append(_without_findings(event) if slim else event)
             case AlarmLimits() if event.changes:
                 parts[at].limit_changes.append(event)
-            case Notice() | RecordedCommand():
+            case Notice() if not slim:
                 parts[at].log.append(event)
-                if isinstance(event, RecordedCommand) and isinstance(event.command, Acknowledge):
+            case RecordedCommand():
+                parts[at].log.append(event)
+                if isinstance(event.command, Acknowledge):
                     episodes.acknowledge(event.time_s)
     end_stream()
+
+
+def _without_findings(screening: Screening) -> Screening:
+    """A screening that takes little memory. There are thousands a day, with few different texts."""
+    return replace(screening, findings={}, evidence=sys.intern(screening.evidence))

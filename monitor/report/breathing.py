@@ -38,7 +38,7 @@ def effort(study: Study) -> Section:
     chart.axes[title].set_ylim(bottom=0)
     caption = chart.key + only_if(beats.learned.any(), " Grey: beats that the model learned from.")
     blocks: list[Block] = [picture(chart.figure, "Breathing effort over time", caption), intro]
-    return Section("Breathing", blocks + _agreement(study, _estimated(study), unit))
+    return Section("Breathing", blocks + _agreement(study, unit))
 
 
 def beat_by_beat(study: Study) -> Section:
@@ -86,8 +86,9 @@ def _detail(study: Study, span: Span) -> Picture:
     return picture(figure, "Breathing beat by beat", f"{caption}.{learned}")
 
 
-def _agreement(study: Study, beats: pd.DataFrame, unit: str) -> list[Text]:
-    pairs = beats[~beats.learned & beats.reference.notna()]
+def _agreement(study: Study, unit: str) -> list[Text]:
+    which = ~study.beats.learned & study.beats.pressure.notna() & study.beats.measured_pressure.notna()
+    pairs = study.some(which, "pressure", "measured_pressure").rename(columns={"measured_pressure": "reference"})
     if len(pairs) < _MIN_PAIRS or not (pairs.reference.std() > 0 and pairs.pressure.std() > 0):
         return []
     error = significant((pairs.pressure - pairs.reference).abs().mean())

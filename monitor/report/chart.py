@@ -1,6 +1,7 @@
 """Charts of stacked panels on the report's time axis. Long recordings are binned, so that a chart's size is bounded."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -64,8 +65,8 @@ class Chart:
     def beats_lane(self, ax: Axes, row: int, which: pd.Series, colour: str) -> None:
         """Draws bars as high as these beats' share of all, so that a rare beat does not look like a lasting state."""
         edges_s = self.edges_s(2.0)
-        at_s = self._study.beats.at_s
-        own, every = (np.histogram(each, edges_s)[0] for each in (at_s[which], at_s))
+        at_s = self._study.beats.at_s.to_numpy()
+        own, every = (np.histogram(each, edges_s)[0] for each in (at_s[which.to_numpy()], at_s))
         halves = np.where(own, 0.4 * np.maximum(own / np.maximum(every, 1), 0.15), np.nan).repeat(2)
         ax.fill_between(edges_s.repeat(2)[1:-1], row - halves, row + halves, color=colour, linewidth=0)
 
@@ -87,21 +88,29 @@ class Chart:
         behind: bool = False,
     ) -> None:
         """Plots a column of some beats: a dot a beat, or, when `binned`, each bin's median and middle 90%."""
-        beats = self._study.some(which & self._study.beats[column].notna(), column)
+        which = which & self._study.beats[column].notna()
         look: dict[str, Any] = {"color": colour, "zorder": 1.6 if behind else 2}
         if not self.binned:
-            size = float(np.interp(len(self._study.beats), (50, 600, _MAX_DOTS), (3.2, 1.9, 1.3)))
+            beats = self._study.some(which, "at_s", column)
+            size = float(np.interp(len(which), (50, 600, _MAX_DOTS), (3.2, 1.9, 1.3)))
             ax.plot(beats.at_s, beats[column], "o", ms=size, mew=0, rasterized=len(beats) > 300, **look)
-        elif len(beats):
+        elif which.any():
             edges_s = self.edges_s()
-            bins = beats[column].groupby(np.searchsorted(edges_s, beats.at_s) - 1)
-            quantiles = bins.quantile([0, 0.05, 0.5, 0.95, 1]).unstack().reindex(range(len(edges_s) - 1))
-            lowest, low, median, high, highest = quantiles.to_numpy().repeat(2, axis=0).T
+            lowest, low, median, high, highest = self.quantiles(which, column, edges_s, (0, 0.05, 0.5, 0.95, 1))
             steps_s = edges_s.repeat(2)[1:-1]
             if extremes:
                 ax.fill_between(steps_s, lowest, highest, alpha=0.14, linewidth=0, rasterized=True, **look)
             ax.fill_between(steps_s, low, high, alpha=0.28, linewidth=0, rasterized=True, **look)
             ax.plot(steps_s, median, linewidth=0.7, **look)
+
+    def quantiles(self, which: pd.Series, column: str, edges_s: np.ndarray, shares: Sequence[float]) -> np.ndarray:
+        """A row for each of `shares`, with that quantile of some beats at both ends of each bin, or NaN without any."""
+        beats, found = self._study.beats, np.full((len(shares), len(edges_s) - 1), np.nan)
+        values, chosen = beats[column].to_numpy(), which.to_numpy()
+        for at, (start, stop) in enumerate(pairwise(np.searchsorted(beats.at_s.to_numpy(), edges_s, "right"))):
+            if len(own := values[start:stop][chosen[start:stop]]):
+                found[:, at] = np.quantile(own, shares)
+        return found.repeat(2, axis=1)
 
     def edges_s(self, shortest_s: float = 0.0) -> np.ndarray:
         """The edges of the time bins."""

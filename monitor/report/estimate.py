@@ -17,9 +17,10 @@ _LOW_COVERAGE = 0.8  # of an interval that should cover 90%
 
 def estimate(study: Study) -> Section:
     """The section with the estimate and the reference over time, and their agreement in beats that were not learned."""
-    beats, (name, unit) = study.beats, study.reference
-    title = f"Estimate of {name or 'the reference'}" if beats.estimate.notna().any() else name or "Reference"
-    if beats.estimate.isna().all() and beats.reference.nunique() < 2:  # a lone echo value is in the table of stages
+    name, unit = study.reference
+    estimated = study.beats.estimate.notna().any()
+    title = f"Estimate of {name or 'the reference'}" if estimated else name or "Reference"
+    if not (estimated or _varies(study.beats.reference)):  # a lone echo value is in the table of stages
         return Section(title)
     blocks: list[Block] = [_over_time(study, short(name or "Reference", 40) + only_if(unit, f" ({short(unit)})"))]
     if len(pairs := _pairs(study)) >= _MIN_PAIRS:
@@ -69,8 +70,10 @@ def _kinds(beats: pd.DataFrame) -> dict[str, pd.Series]:
 def _band(chart: Chart, ax: Axes, beats: pd.DataFrame) -> None:
     """Draws the median interval of each time bin, and nothing where no beat has one."""
     edges_s = chart.edges_s(2.0)
-    bins = beats[["estimate_low", "estimate_high"]].groupby(np.searchsorted(edges_s, beats.at_s) - 1)
-    low, high = bins.median().reindex(range(len(edges_s) - 1)).to_numpy().repeat(2, axis=0).T
+    low, high = (
+        chart.quantiles(beats[column].notna(), column, edges_s, [0.5])[0]
+        for column in ("estimate_low", "estimate_high")
+    )
     ax.fill_between(edges_s.repeat(2)[1:-1], low, high, color=BLUE, alpha=0.16, linewidth=0, zorder=1)
 
 
@@ -93,25 +96,9 @@ def _scatter(pairs: pd.DataFrame, unit: str) -> Picture:
 
 def _agreement(study: Study, pairs: pd.DataFrame, unit: str) -> Table:
     unfamiliar = pairs.unfamiliar == 1
-    groups = {"all not learned": pairs}
+    rows = [["all not learned", *_scores(pairs)]]
     if 0 < unfamiliar.sum() < len(pairs):
-        groups |= {"familiar": pairs[~unfamiliar], "unfamiliar": pairs[unfamiliar]}
-    rows = []
-    for name, own in groups.items():
-        errors = own.estimate - own.reference
-        varies = len(own) >= _MIN_PAIRS and own.reference.nunique() > 1 and own.estimate.nunique() > 1
-        relative = (errors.abs() / own.reference).mean() if (own.reference > 0).all() else np.nan
-        rows.append(
-            [
-                name,
-                f"{len(own):,}",
-                significant(errors.abs().mean()),
-                number(100 * relative, 1),
-                significant(errors.mean()),
-                number(own.estimate.corr(own.reference) if varies else np.nan, 2),
-                share(_covered(own), len(own)),
-            ]
-        )
+        rows += [["familiar", *_scores(pairs[~unfamiliar])], ["unfamiliar", *_scores(pairs[unfamiliar])]]
     in_unit = only_if(unit, f", {unit}")
     columns = ["Beats", ">Number", f">Mean error{in_unit}", ">Mean error, %", f">Bias{in_unit}", ">Correlation"]
     measured = int((~study.beats.learned & study.beats.reference.notna()).sum())
@@ -122,6 +109,26 @@ def _agreement(study: Study, pairs: pd.DataFrame, unit: str) -> Table:
     caption += only_if(not study.marked, " This is no test if the model was calibrated on this very recording.")
     caption += only_if(study.simulated, " The patient is simulated.")
     return Table([*columns, ">Within the interval"], rows, caption)
+
+
+def _scores(pairs: pd.DataFrame) -> list[str]:
+    """The figures of a row of the table of agreement."""
+    varies = len(pairs) >= _MIN_PAIRS and _varies(pairs.reference) and _varies(pairs.estimate)
+    follows = pairs.estimate.corr(pairs.reference) if varies else np.nan
+    errors = pairs.estimate - pairs.reference
+    relative = (errors.abs() / pairs.reference).mean() if (pairs.reference > 0).all() else np.nan
+    return [
+        f"{len(pairs):,}",
+        significant(errors.abs().mean()),
+        number(100 * relative, 1),
+        significant(errors.mean()),
+        number(follows, 2),
+        share(_covered(pairs), len(pairs)),
+    ]
+
+
+def _varies(values: pd.Series) -> bool:
+    return bool(values.min() < values.max())
 
 
 def _covered(pairs: pd.DataFrame) -> int:

@@ -11,7 +11,7 @@ from monitor.engine.alarms.kinds import RANKS, is_grave
 from monitor.messages.words import note_text
 from monitor.offline.episodes import episodes
 from monitor.offline.gather import StreamResults
-from monitor.report.periods import Period, Response, Span
+from monitor.report.periods import Period, Response, Span, stream_beats
 from monitor.report.wording import without_advice
 
 STRIP_S = 7.0  # 175 mm at 25 mm/s
@@ -67,12 +67,13 @@ def clean_span(period: Period, beats: pd.DataFrame, length_s: float, place: floa
     return spans[clean[np.argmin(abs(clean - place * (len(spans) - 1)))]]
 
 
-def event_moments(parts: list[StreamResults]) -> tuple[list[Moment], int]:
+def event_moments(parts: list[StreamResults], beats: pd.DataFrame) -> tuple[list[Moment], int]:
     """Strips of the events in the order of time, and the number of events that are left without one.
 
     Where there are too many, the kinds take turns, and a grave kind gets several strips in each turn.
     """
-    events = [event for i, part in enumerate(parts) for event in _events(i, part)] + _ectopy(parts)
+    events = [event for i, part in enumerate(parts) for event in _events(i, part, stream_beats(beats, i))]
+    events += _ectopy(beats, len(parts))
     events.sort(key=lambda event: event.rank)
     seen: Counter[str] = Counter()
     turns = []
@@ -90,7 +91,7 @@ def event_moments(parts: list[StreamResults]) -> tuple[list[Moment], int]:
     return moments, len(events) - sum(map(len, chosen.values()))
 
 
-def _events(i: int, part: StreamResults) -> list[_Event]:
+def _events(i: int, part: StreamResults, beats: pd.DataFrame) -> list[_Event]:
     """A stream's alarms about the patient, the longest first; its symptoms and remarks; and its other rhythms."""
     events = []
     for each in sorted(part.alarms, key=lambda each: each.start_s - (np.inf if each.end_s is None else each.end_s)):
@@ -103,24 +104,26 @@ def _events(i: int, part: StreamResults) -> list[_Event]:
             rank = _REMARK if note.kind == "text" else _SYMPTOM
             events.append(_Event(rank, note.kind, i, note.time_s, _BEFORE_ALARM_S, note_text(note)))
     alarmed = {each.alarm.name for each in part.alarms}
-    for rhythm in episodes(part.beats, "rhythm"):
+    for rhythm in episodes(beats, "rhythm"):
         if rhythm.value not in alarmed:
             name = rhythm.value.replace("_", " ").capitalize()
             events.append(_Event(_RHYTHM, rhythm.value, i, rhythm.start_s, _BEFORE_BEAT_S, name))
     return events
 
 
-def _ectopy(parts: list[StreamResults]) -> list[_Event]:
+def _ectopy(beats: pd.DataFrame, streams: int) -> list[_Event]:
     """Every ventricular run, the longest first, and one example each of a couplet and of a single beat."""
     examples = {1: (_SINGLE, "The first single ventricular beat"), 2: (_COUPLET, "The first ventricular couplet")}
-    runs = [(i, run) for i, part in enumerate(parts) for run in episodes(part.beats, "beat_type")]
-    events = []
+    events, runs = [], []
+    for i in range(streams):
+        for run in episodes(stream_beats(beats, i), "beat_type"):
+            if run.beats > 2:
+                runs.append((i, run))
+            elif run.beats in examples:
+                rank, name = examples.pop(run.beats)
+                events.append(_Event(rank, name, i, run.start_s, STRIP_S / 2, name))
     for i, run in sorted(runs, key=lambda each: -each[1].beats):
-        if run.beats > 2:
-            events.append(_Event(_RUN, "run", i, run.start_s, _BEFORE_BEAT_S, f"Run of {run.beats} ventricular beats"))
-        elif run.beats in examples:
-            rank, name = examples.pop(run.beats)
-            events.append(_Event(rank, name, i, run.start_s, STRIP_S / 2, name))
+        events.append(_Event(_RUN, "run", i, run.start_s, _BEFORE_BEAT_S, f"Run of {run.beats} ventricular beats"))
     return events
 
 

@@ -1,7 +1,7 @@
 """The periods that a report compares: the stages of a test as they were run, or else stretches of a recording."""
 
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,11 @@ class Span(NamedTuple):
         return slice(int(start), int(stop))
 
 
+def stream_beats(beats: pd.DataFrame, part: int) -> pd.DataFrame:
+    """The beats of stream number `part`."""
+    return beats.iloc[Span(part, -np.inf, np.inf).rows(beats)]
+
+
 @dataclass(frozen=True)
 class Period:
     """A row of the report's table. Its figures are of the beats in `spans`, which follow `settling_s` of the stage."""
@@ -58,7 +63,9 @@ class Period:
 
     def beats(self, beats: pd.DataFrame) -> pd.DataFrame:
         rows = [span.rows(beats) for span in self.spans]
-        return beats.iloc[rows[0] if len(rows) == 1 else np.unique(np.r_[tuple(rows)])]
+        if all(first.stop == second.start for first, second in pairwise(rows)):  # a view then, and no copy
+            return beats.iloc[rows[0].start : rows[-1].stop]
+        return beats.iloc[np.unique(np.r_[tuple(rows)])]
 
 
 class Response(NamedTuple):

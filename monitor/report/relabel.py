@@ -13,10 +13,12 @@ import pandas as pd
 from models.patient.model import PatientModel
 from monitor.engine.engine import Engine
 from monitor.messages.beats import Beat
-from monitor.offline.gather import Results, StreamResults
+from monitor.offline.gather import Results
 from monitor.offline.run import run_offline
+from monitor.report.periods import stream_beats
 from monitor.sources.source import SampleIterator, Source
 from monitor.storage.beat_frame import TEXT_COLUMNS, BeatColumns
+from monitor.storage.column_file import ColumnFile
 
 _MODEL_COLUMNS = (
     *("label", "level", "confidence", "contractility", "single_beat_level", "withheld"),
@@ -28,37 +30,46 @@ _MAX_S = 6 * 3600.0  # a mark that was left on for days must not cost a new anal
 _SAME_BEAT_S = 0.05
 
 
-def relabel_calibration(results: Results) -> None:
+def relabel_calibration(results: Results, table: ColumnFile) -> None:
     """Replaces the model's columns in the beats from a little before the first mark to the last mark, in place."""
-    own = [part for part in results.parts if not part.at_bed]
-    own = own or [part for part in results.parts if part.recording == results.parts[-1].recording]
-    marked = [i for i, part in enumerate(own) if part.stream.marks]
+    parts = results.parts
+    own = [i for i, part in enumerate(parts) if not part.at_bed]
+    own = own or [i for i, part in enumerate(parts) if part.recording == parts[-1].recording]
+    marked = [i for i in own if parts[i].stream.marks]
     if not (results.model and marked):
         return
-    for i in range(marked[0], marked[-1] + 1):
-        marks = own[i].stream.marks
+    pieces = []
+    for i in (i for i in own if marked[0] <= i <= marked[-1]):
+        marks = parts[i].stream.marks
         from_s = max(min(span.start_s for span in marks) - _LEAD_IN_S, 0) // 1 if i == marked[0] else 0.0
         until_s = max(span.end_s for span in marks) if i == marked[-1] else np.inf
-        _relabel(own[i], results.model, from_s, min(until_s, from_s + _MAX_S))
+        again = _labelled_again(parts[i].source, results.model, from_s, min(until_s, from_s + _MAX_S))
+        pieces.append(_matched(again, stream_beats(table.frame(), i).time_s))
+    for name in set(_MODEL_COLUMNS) & set(table.frame()):
+        column = table.frame()[name]
+        values = column.to_numpy(copy=True)
+        for piece in pieces:
+            values[piece.index] = piece[name]
+        table[name] = pd.Categorical(values) if isinstance(column.dtype, pd.CategoricalDtype) else values
 
 
-def _relabel(part: StreamResults, model: PatientModel, from_s: float, until_s: float) -> None:
-    events = run_offline(Engine(model, alarms=False, other_patient=True), [_unmarked_from(part.source, from_s)])
+def _labelled_again(source: Source, model: PatientModel, from_s: float, until_s: float) -> pd.DataFrame:
+    events = run_offline(Engine(model, alarms=False, other_patient=True), [_unmarked_from(source, from_s)])
     columns = BeatColumns()
     for beat in takewhile(lambda b: from_s + b.time_s < until_s, (e for e in events if isinstance(e, Beat))):
         columns.add(beat)
     again = columns.frame().fillna(dict.fromkeys(TEXT_COLUMNS, "")).sort_values("time_s")
     again[["time_s", "pressure_s"]] += from_s
-    rows = pd.Index(part.beats.time_s).drop_duplicates()
-    nearest = (
-        rows.get_indexer(again.time_s, "nearest", tolerance=_SAME_BEAT_S) if len(rows) else np.full(len(again), -1)
-    )
-    again, at = again[nearest >= 0], np.searchsorted(part.beats.time_s, rows[nearest[nearest >= 0]])
-    for name in set(_MODEL_COLUMNS) & set(part.beats):
-        values = part.beats[name].to_numpy(copy=True)
-        values[at] = again[name]
-        is_category = isinstance(part.beats[name].dtype, pd.CategoricalDtype)
-        part.beats[name] = pd.Series(values, dtype=values.dtype).astype("category" if is_category else values.dtype)
+    return again[["time_s", *_MODEL_COLUMNS]]
+
+
+def _matched(again: pd.DataFrame, times_s: pd.Series) -> pd.DataFrame:
+    """Those beats of `again` that are among a stream's `times_s`, each with the index that it has there."""
+    near_s = times_s[times_s.between(again.time_s.min() - _SAME_BEAT_S, again.time_s.max() + _SAME_BEAT_S)]
+    if not len(near_s := near_s.drop_duplicates()):
+        return again[:0]
+    nearest = pd.Index(near_s).get_indexer(again.time_s, "nearest", tolerance=_SAME_BEAT_S)
+    return again[nearest >= 0].set_axis(near_s.index[nearest[nearest >= 0]])
 
 
 def _unmarked_from(source: Source, from_s: float) -> Source:

@@ -1,5 +1,7 @@
 """A report's rhythm: ventricular beats, and episodes of atrial fibrillation and other named rhythms."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
@@ -8,6 +10,7 @@ from monitor.offline.episodes import Episode, episodes
 from monitor.report.chart import Chart
 from monitor.report.document import Fact, Section, Table
 from monitor.report.drawing import GREY, INK, ORANGE, picture
+from monitor.report.periods import stream_beats
 from monitor.report.study import Study
 from monitor.report.wording import count, lasting, listing, only_if, share
 
@@ -68,7 +71,12 @@ def over_time(study: Study) -> Section:
 
 
 def _named(study: Study) -> list[tuple[int, Episode]]:
-    return [(i, each) for i, part in enumerate(study.parts) for each in episodes(part.beats, "rhythm")]
+    return list(_episodes(study, "rhythm"))
+
+
+def _episodes(study: Study, column: str) -> Iterator[tuple[int, Episode]]:
+    beats = study.beats
+    return ((i, each) for i in range(len(study.parts)) for each in episodes(stream_beats(beats, i), column))
 
 
 def _words(value: str) -> str:
@@ -76,20 +84,21 @@ def _words(value: str) -> str:
 
 
 def _ectopy(study: Study) -> Fact:
-    if not (runs := [run for part in study.parts for run in episodes(part.beats, "beat_type")]):
+    lengths = np.fromiter((run.beats for _, run in _episodes(study, "beat_type")), np.int32)
+    if not len(lengths):
         return Fact("Ventricular beats", "none found")
-    lengths, most = np.array([run.beats for run in runs]), study.beats.ventricular_per_min.max()
+    most = study.beats.ventricular_per_min.max()
     kinds = {"single": lengths == 1, "couplet": lengths == 2, "run": lengths > 2}
     text = f"{lengths.sum():,} ({share(lengths.sum(), len(study.beats))} of beats)"
     text += only_if(most > 1, f", up to {most:.0f} a minute")
     text += f": {listing(count(which.sum(), kind) for kind, which in kinds.items() if which.any())}"
-    longest = max(runs, key=lambda run: run.beats)
-    if longest.beats > 2:
+    if kinds["run"].any():
+        longest = max((run for _, run in _episodes(study, "beat_type")), key=lambda run: run.beats)
         rate_bpm = 60 * (longest.beats - 1) / (longest.end_s - longest.start_s)
         text += (
             f"{'; the longest is' if kinds['run'].sum() > 1 else ''} of {longest.beats:,} beats at {rate_bpm:.0f} bpm"
         )
-    return Fact("Ventricular beats", text, bool(longest.beats > 2 or most >= _FREQUENT_PER_MIN))
+    return Fact("Ventricular beats", text, bool(kinds["run"].any() or most >= _FREQUENT_PER_MIN))
 
 
 def _episode_table(study: Study, named: list[tuple[int, Episode]]) -> Table:

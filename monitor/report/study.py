@@ -1,5 +1,6 @@
 """The data behind a report: all streams' beats in one table, their periods, and the samples that are shown."""
 
+import math
 import re
 from dataclasses import dataclass
 from enum import Enum
@@ -13,13 +14,13 @@ from models.patient.stage import Stage
 from monitor.messages.stream import Note, Role
 from monitor.offline.gather import Results, StreamResults
 from monitor.offline.screen import MAX_S
-from monitor.offline.slim_beats import joined
 from monitor.report.drawing import COLOURS
 from monitor.report.excerpts import SampleScan, scan_samples
 from monitor.report.moments import STRIP_S, Moment, clean_span, event_moments, stage_moments
-from monitor.report.periods import Period, Response, Span, response, stage_periods, time_periods
+from monitor.report.periods import Period, Response, Span, response, stage_periods, stream_beats, time_periods
 from monitor.report.screened import MAX_SCREENED, Screened, screen_excerpt
 from monitor.report.time_axis import TimeAxis
+from monitor.storage.column_file import ColumnFile
 
 # However long the recording, so many S1s are kept: evenly spread, and some more so that a short stage has its share.
 _SPREAD_BEATS, _STAGE_BEATS = 2500, 1000
@@ -48,7 +49,7 @@ class Study:
     `moments` are shown as strips, and `unshown_events` have none. Only an appendix needs `breaths`, a stretch of
     breathing, and `cuts`: selected S1 waveforms, cut around the R peak if `by_r`.
 
-    `beats` has most columns of the beat table, and:
+    `table` holds the beats on disk, and `beats` reads it. It has most columns of the beat table, and:
 
     - `part` and `at_s`: the stream, and the place on the time axis;
     - `labelled`: an index into `stages`, or -1; `group` is that of the marked stage if there are marks, else the same;
@@ -65,13 +66,18 @@ class Study:
     stages: list[Stage]
     periods: list[Period]
     response: Response | None
-    beats: pd.DataFrame
+    table: ColumnFile
     moments: list[Moment]
     unshown_events: int
     screened: list[Screened]
     breaths: Span | None
     cuts: np.ndarray
     by_r: bool
+
+    @property
+    def beats(self) -> pd.DataFrame:
+        """The beats of all streams. The columns that are used stay in memory as long as this frame is held."""
+        return self.table.frame()
 
     def has(self, role: Role) -> bool:
         """Whether any stream has a channel of this role."""
@@ -134,33 +140,31 @@ class Study:
         return np.array([[self.time_axis.at_s(i, time_s) for time_s in ends_s] for i, *ends_s in period.spans])
 
     def some(self, which: pd.Series, *columns: str) -> pd.DataFrame:
-        """These columns and `at_s` of some beats. A week of beats is too much to copy with all its columns."""
-        return self.beats[["at_s", *columns]][which]
+        """These columns of some beats, numbered anew. A week of beats is too much to copy with all its columns."""
+        return pd.DataFrame({column: self.beats[column].array[which.to_numpy()] for column in columns}, copy=False)
 
 
-def study(results: Results, appendix: bool = False) -> Study:
-    """Builds the `Study` from the results of an analysis. This reads each source's samples once more."""
+def study(results: Results, table: ColumnFile, appendix: bool = False) -> Study:
+    """Builds the `Study` from the results of an analysis and its beats. This reads each source's samples once more."""
     parts = results.parts
-    beats = _all_beats(parts)
+    _drop_fibrillation(parts, table)
     periods = stage_periods([part.stream for part in parts])
-    stages = _assign_stages(parts, periods, beats)
-    kind, found = _kind(results, periods, beats), response(periods, beats)
+    stages = _assign_stages(parts, periods, table)
+    kind, found = _kind(results, periods, table.frame()), response(periods, table.frame())
     for part in parts if kind == Kind.SCREENING else ():
         # No one was watched by a monitor, so the alarms that one would have raised about its equipment mean nothing.
         part.alarms = [each for each in part.alarms if part.at_bed or not each.alarm.technical]
-    by_r = _choose_cuts(beats, appendix)
-    events, unshown = event_moments(parts)
-    moments = (stage_moments(found, beats) if found else _clean_moments(kind, parts, beats)) + events
-    to_screen = _screening_spans(kind, parts, found.rest if found else None, beats, appendix)
-    breaths = _breaths(beats) if appendix else None
+    by_r = _choose_cuts(table, appendix)
+    events, unshown = event_moments(parts, table.frame())
+    moments = (stage_moments(found, table.frame()) if found else _clean_moments(kind, parts, table.frame())) + events
+    to_screen = _screening_spans(kind, parts, found.rest if found else None, table.frame(), appendix)
+    breaths = _breaths(table.frame()) if appendix else None
 
     scans: list[SampleScan] = []
     screened: list[Screened] = []
     spans = [moment.span for moment in moments] + to_screen + ([breaths] if breaths else [])
     for i, part in enumerate(parts):
-        own = beats.iloc[Span(i, -np.inf, np.inf).rows(beats)]
-        cuts_s = own["time_s" if by_r else "s1_s"][own.cut >= 0].to_numpy()
-        scan = scan_samples(part.source, [s for s in spans if s.part == i], cuts_s, by_r, own.pressure_s.to_numpy())
+        scan = _scan(part, [span for span in spans if span.part == i], stream_beats(table.frame(), i), by_r)
         for span in (span for span in to_screen if span.part == i):
             screened.append(screen_excerpt(span, part.stream, scan.excerpts[span], screened))
             if all(span != moment.span for moment in moments):
@@ -169,36 +173,43 @@ def study(results: Results, appendix: bool = False) -> Study:
 
     durations_s = [scan.duration_s for scan in scans]
     time_axis = TimeAxis(durations_s, [part.started for part in parts])
-    beats["at_s"] = time_axis.edges_s[beats.part] + beats.time_s
-    beats["measured_pressure"] = np.concatenate([scan.pressures for scan in scans])
     cuts = np.concatenate([scan.cuts for scan in scans])
-    beats.loc[beats.cut.isin(np.flatnonzero(np.isnan(cuts).any(axis=1))), "cut"] = -1
-    if (ahead := beats.at_s > time_axis.edges_s[beats.part + 1]).any():  # as the results of a growing recording are
-        beats = beats[~ahead].reset_index(drop=True)
+    _add_scanned(table, scans, cuts)
+    _place_on_axis(table, time_axis)
     periods = periods or time_periods(durations_s)
     samples = moments, unshown, screened, breaths, cuts, by_r
-    return Study(kind, parts, results.model, scans, time_axis, stages, periods, found, beats, *samples)
+    return Study(kind, parts, results.model, scans, time_axis, stages, periods, found, table, *samples)
 
 
-def _all_beats(parts: list[StreamResults]) -> pd.DataFrame:
-    """The beats of all streams in one table. Each stream's own table becomes a view of it, to save memory."""
-    for part in parts:
-        part.beats = _heartbeats(part)
-    lengths = [len(part.beats) for part in parts]
-    beats = joined([part.beats for part in parts])
-    for part, stop, length in zip(parts, np.cumsum(lengths), lengths, strict=True):
-        part.beats = beats.iloc[stop - length : stop]
-    beats["part"] = np.repeat(np.arange(len(parts), dtype=np.int32), lengths)
-    return beats
+def _drop_fibrillation(parts: list[StreamResults], table: ColumnFile) -> None:
+    """Drops the waves of fibrillation that passed for beats before the engine could know."""
+    beats = table.frame()
+    kept = np.ones(len(beats), bool)
+    for i, part in enumerate(parts):
+        for start_s in (each.start_s for each in part.alarms if each.alarm.name == "ventricular_fibrillation"):
+            kept[Span(i, start_s - _FIBRILLATION_DELAY_S, math.nextafter(start_s, math.inf)).rows(beats)] = False
+    if not kept.all():
+        table.keep(kept)
 
 
-def _heartbeats(part: StreamResults) -> pd.DataFrame:
-    """A stream's beats, less the waves of fibrillation that passed for beats before the engine could know."""
-    kept = np.ones(len(part.beats), bool)
-    for episode in part.alarms:
-        if episode.alarm.name == "ventricular_fibrillation":
-            kept &= ~part.beats.time_s.between(episode.start_s - _FIBRILLATION_DELAY_S, episode.start_s).to_numpy()
-    return part.beats if kept.all() else part.beats[kept]
+def _scan(part: StreamResults, spans: list[Span], beats: pd.DataFrame, by_r: bool) -> SampleScan:
+    cuts_s = beats["time_s" if by_r else "s1_s"][beats.cut >= 0].to_numpy()
+    return scan_samples(part.source, spans, cuts_s, by_r, beats.pressure_s.to_numpy())
+
+
+def _add_scanned(table: ColumnFile, scans: list[SampleScan], cuts: np.ndarray) -> None:
+    """Adds the column `measured_pressure`, and takes out of `cut` the S1s that met a gap."""
+    table["measured_pressure"] = np.concatenate([scan.pressures for scan in scans])
+    cut = table.frame().cut
+    table["cut"] = cut.mask(cut.isin(np.flatnonzero(np.isnan(cuts).any(axis=1))), -1)
+
+
+def _place_on_axis(table: ColumnFile, time_axis: TimeAxis) -> None:
+    """Adds the column `at_s`, and drops the beats that are ahead of the samples, as in a growing recording."""
+    beats = table.frame()
+    table["at_s"] = at_s = time_axis.edges_s[beats.part] + beats.time_s.to_numpy()
+    if (ahead := at_s > time_axis.edges_s[1:][beats.part]).any():
+        table.keep(~ahead)
 
 
 def _kind(results: Results, periods: list[Period], beats: pd.DataFrame) -> Kind:
@@ -250,8 +261,9 @@ def _breaths(beats: pd.DataFrame) -> Span | None:
     return Span(int(middle.part), start_s, start_s + _BREATHS_S)
 
 
-def _assign_stages(parts: list[StreamResults], periods: list[Period], beats: pd.DataFrame) -> list[Stage]:
+def _assign_stages(parts: list[StreamResults], periods: list[Period], table: ColumnFile) -> list[Stage]:
     """Adds the columns `labelled`, `group` and `learned`, and returns the stages that they refer to."""
+    beats = table.frame()
     marks = [(i, span) for i, part in enumerate(parts) for span in sorted(part.stream.marks, key=lambda s: s.start_s)]
     given = beats[["level", "label"]].dropna().drop_duplicates().sort_values("level", kind="stable")
     labels = [Stage(label, int(level)) for level, label in given.to_numpy()]
@@ -262,33 +274,37 @@ def _assign_stages(parts: list[StreamResults], periods: list[Period], beats: pd.
         marked[Span(i, span.start_s, span.end_s).rows(beats)] = stages.index(span.stage)
     for stage in labels:
         labelled[(beats.label == stage.label) & (beats.level == stage.level)] = stages.index(stage)
-    beats["labelled"], beats["group"] = labelled, marked if marks else labelled
-    beats["learned"] = (marked >= 0) | (beats.learned_as != "")
+    table["labelled"], table["group"] = labelled, marked if marks else labelled
+    table["learned"] = (marked >= 0) | (beats.learned_as != "")
     return stages
 
 
-def _choose_cuts(beats: pd.DataFrame, wanted: bool) -> bool:
+def _choose_cuts(table: ColumnFile, wanted: bool) -> bool:
     """Adds the columns `usable`, `spread` and `cut`, and returns whether S1 is cut out around the R peak.
 
     If too few beats are good, poor ones count as usable. No beat is cut out unless that is `wanted`.
     """
+    beats = table.frame()
     heard = beats.s1_s.notna() & (beats.quality != "unknown_offset")
     good = heard & (beats.quality == "good")
-    beats["usable"] = good if good.sum() >= min(_FEW_GOOD, heard.sum() / 2) else heard
-    timed = beats.usable & (beats.timing == "ecg") & (beats.offset == "known")
-    by_r = bool(timed.sum() > _WITH_R * beats.usable.sum())
-    candidates = beats[["group"]][(timed if by_r else beats.usable) & wanted]
-    beats["spread"] = beats.index.isin(_evenly(candidates.index, _SPREAD_BEATS))
-    chosen = beats.spread.to_numpy().copy()
-    for _, own in (groups := candidates.groupby("group")):
-        if chosen[own.index].sum() < (enough := _STAGE_BEATS // groups.ngroups + 1):
-            chosen[_evenly(own.index, enough)] = True
-    beats["cut"] = np.where(chosen, np.cumsum(chosen) - 1, -1).astype(np.int32)
+    table["usable"] = usable = good if good.sum() >= min(_FEW_GOOD, heard.sum() / 2) else heard
+    timed = usable & (beats.timing == "ecg") & (beats.offset == "known")
+    by_r = bool(timed.sum() > _WITH_R * usable.sum())
+    candidates = np.flatnonzero((timed if by_r else usable) & wanted)
+    chosen = np.zeros(len(beats), bool)
+    chosen[_evenly(candidates, _SPREAD_BEATS)] = True
+    table["spread"] = chosen
+    groups = beats.group.to_numpy()[candidates]
+    for group in (present := np.unique(groups)):
+        own = candidates[groups == group]
+        if chosen[own].sum() < (enough := _STAGE_BEATS // len(present) + 1):
+            chosen[_evenly(own, enough)] = True
+    table["cut"] = np.where(chosen, np.cumsum(chosen, dtype=np.int32) - 1, -1)
     return by_r
 
 
-def _evenly(rows: pd.Index, most: int) -> np.ndarray:
-    return np.asarray(rows)[np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)]
+def _evenly(rows: np.ndarray, most: int) -> np.ndarray:
+    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)]
 
 
 def reliable_rates(beats: pd.DataFrame) -> pd.Series:

@@ -50,19 +50,19 @@ def overview(study: Study) -> list[Picture]:
 
 def indices(study: Study) -> Section:
     """The section with a chart of each acoustic index over time."""
-    beats, title = study.beats, "Acoustic indices"
-    shown = {column: axis_title(each) for column, each in INDICES.items() if beats[column][beats.usable].notna().any()}
+    usable, title = study.beats.usable, "Acoustic indices"
+    shown = {name: axis_title(each) for name, each in INDICES.items() if (usable & study.beats[name].notna()).any()}
     if not shown:
         return Section(title)
     chart = Chart(study, dict.fromkeys(shown.values(), 0.34))
     for column, name in shown.items():
         chart.backdrop(chart.axes[name])
-        chart.series(chart.axes[name], beats.usable, column)
+        chart.series(chart.axes[name], usable, column)
         if INDICES[column].size:
             chart.axes[name].set_ylim(bottom=0)
         else:
             widen(chart.axes[name], 20)
-    left_out = int((~beats.usable).sum())
+    left_out = int((~usable).sum())
     caption = chart.key + only_if(left_out, f" Left out: {count(left_out, 'poor or ectopic beat')}.")
     return Section(title, [picture(chart.figure, "Acoustic indices over time", caption)])
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from monitor.messages.words import CAVEAT
 from monitor.offline.gather import Request, gather
+from monitor.offline.slim_beats import SlimBeats
 from monitor.report.contents import chapters
 from monitor.report.document import Document
 from monitor.report.drawing import house_style, short
@@ -35,9 +36,10 @@ def write_report(request: Request, out: Path, patient: str, paper: str, appendix
         raise InputError(f"a report is a PDF or a web page, which {out} does not say; end its name in .pdf or .html")
     contents_of, is_report = _FORMATS[out.suffix.casefold()]
     check_replaceable(out, "previous s1mon report", is_report)
-    results = gather(request, open_sources(request.options), refit=False, slim=True)
-    relabel_calibration(results)
-    found = study(results, appendix)
+    slim = SlimBeats()
+    results = gather(request, open_sources(request.options), refit=False, slim=slim)
+    relabel_calibration(results, table := slim.table())
+    found = study(results, table, appendix)
     write_atomically(out, contents_of(_document(found, request, patient_name(found, patient), paper, appendix)))
     if not len(found.beats):
         warn("no beat was found; check the channels (--ecg, --pcg)")

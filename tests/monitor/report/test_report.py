@@ -12,6 +12,7 @@ from monitor.messages.beats import Beat
 from monitor.messages.events import Notice
 from monitor.messages.stream import Channel, Role
 from monitor.offline.gather import Request, gather
+from monitor.offline.slim_beats import SlimBeats
 from monitor.report.relabel import relabel_calibration
 from monitor.report.study import study
 from monitor.sources.options import SourceOptions
@@ -127,9 +128,10 @@ def test_what_is_missing_is_said(tmp_path, source, said, unsaid):
 
 
 def test_the_s1s_are_those_of_the_engine_and_the_whole_test_gets_an_index():
-    results = gather(Request(SourceOptions(("sim",))), [marked(SHORT)], refit=False, slim=True)
-    relabel_calibration(results)
-    found = study(results, appendix=True)
+    slim = SlimBeats()
+    results = gather(Request(SourceOptions(("sim",))), [marked(SHORT)], refit=False, slim=slim)
+    relabel_calibration(results, table := slim.table())
+    found = study(results, table, appendix=True)
     learned = found.beats[found.beats.learned_as != ""]
     same = (found.cuts[learned.cut] == results.model.training_set.around_r[:, 0]).all(axis=1)
     assert same.mean() > 0.85  # the others lie a millisecond off, since a beat's time is rounded

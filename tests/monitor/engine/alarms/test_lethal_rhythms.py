@@ -12,6 +12,7 @@ from monitor.messages.beats import Beat
 from monitor.messages.events import Alarm, Notice
 from monitor.offline.gather import Request, gather
 from monitor.offline.run import run_offline
+from monitor.offline.slim_beats import SlimBeats
 from monitor.report.study import study
 from monitor.sources.options import SourceOptions
 from monitor.sources.simulator.patient import ECG_RATE_HZ, SOUND_RATE_HZ, simulate, true_beats
@@ -87,7 +88,8 @@ def test_neither_the_screen_nor_the_report_has_a_rate_from_fibrillation():
         shown.append((VF in board.active, state.heart_rate_bpm))
     assert {rate for alarming, rate in shown if alarming} == {None}
     assert shown[-1][1] and VF in {each.alarm.name for each in state.alarms.shown}
-    times_s = study(gather(Request(SourceOptions()), [patient(WAVES)])).beats.time_s
+    results = gather(Request(SourceOptions()), [patient(WAVES)], slim=(slim := SlimBeats()))
+    times_s = study(results, slim.table()).beats.time_s
     assert len(times_s) > 20 and not times_s.between(START_S, END_S).any()
 
 
