@@ -12,9 +12,9 @@ _PITCHES_HZ = (30.0, 260.0)  # from rumble to a voice
 _WIDTHS = (0.15, 1.5)  # in the log of frequency: from a hum to a hiss
 
 
-def with_noise(cuts: np.ndarray, seed: int = 0) -> np.ndarray:
+def with_noise(cuts: np.ndarray) -> np.ndarray:
     """The cuts, each with band-limited Gaussian noise of a random pitch, width and level added."""
-    random, count = np.random.default_rng(seed), (len(cuts), 1)
+    random, count = np.random.default_rng(0), (len(cuts), 1)  # seeded, so that the same beats give the same model
 
     def log_uniform(bounds: tuple[float, float]) -> np.ndarray:
         return random.uniform(np.log(bounds[0]), np.log(bounds[1]), count)

@@ -8,6 +8,7 @@ from dsp.transforms.pictures import stockwell_power
 
 # A little wider than the filter's band: its skirts still carry how sharp and how deep an S1 is.
 _BAND_HZ = (15.0, 350.0)
+_BANDS, _STEP_MS = 10, 10
 # Floors under the logarithm, as shares of the mean power. The quiet parts of a window tell one heart from another, but
 # they are the first that a noisy room changes.
 _FLOOR, FINE_FLOOR = 0.05, 3e-4
@@ -18,12 +19,12 @@ def shapes(cuts: np.ndarray) -> np.ndarray:
     return log_shapes(relative_power(cuts))
 
 
-def relative_power(cuts: np.ndarray, bands: int = 10, step_ms: int = 10) -> np.ndarray:
+def relative_power(cuts: np.ndarray) -> np.ndarray:
     """For each cut, the S-transform's power in its window over the mean of that power, as one row."""
     windows = cuts[:, MARGIN_MS:-MARGIN_MS]
     windows = (windows / np.maximum(np.abs(windows).max(axis=1, keepdims=True), 1e-30)).astype(np.float32)
-    frequencies_hz = tuple(_BAND_HZ[0] * (_BAND_HZ[1] / _BAND_HZ[0]) ** (i / (bands - 1)) for i in range(bands))
-    power = stockwell_power(windows, RATE_HZ, frequencies_hz, step_ms).reshape(len(cuts), -1).astype(float)
+    frequencies_hz = tuple(_BAND_HZ[0] * (_BAND_HZ[1] / _BAND_HZ[0]) ** (i / (_BANDS - 1)) for i in range(_BANDS))
+    power = stockwell_power(windows, RATE_HZ, frequencies_hz, _STEP_MS).reshape(len(cuts), -1).astype(float)
     return power / np.maximum(power.mean(axis=1, keepdims=True), 1e-30)
 
 

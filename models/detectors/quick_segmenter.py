@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.pcg.channel import RATE_HZ
-from dsp.pcg.segmentation.emissions import Network
 from dsp.pcg.segmentation.states import S1
 from dsp.pcg.segmentation.stream import SOUND, STEP_SAMPLES
 from models.detectors.segmenter import SoundSegmenter
@@ -45,8 +44,8 @@ class _Sound(NamedTuple):
 class QuickSegmenter:
     """A `SoundSegmenter` that gives its sounds by way of `EarlySounds`."""
 
-    def __init__(self, weights: Network | None = None) -> None:
-        self._segmenter = SoundSegmenter(weights)
+    def __init__(self) -> None:
+        self._segmenter = SoundSegmenter()
         self._early = EarlySounds(self._segmenter)
         self._samples = 0
 

@@ -32,7 +32,6 @@ class _Heard(NamedTuple):
 
     evidence: np.ndarray | None
     values: np.ndarray
-    familiarity: Familiarity
 
 
 class BeatLabeller:
@@ -171,7 +170,7 @@ class BeatLabeller:
         levels = row[[LOUDNESS, S2_LOUDNESS]], own.levels_.predict(row)
         row[LOUDNESS] -= self._gains[own.channel].correction(*levels, own.levels_.beyond(row))
         values = [math.nan if each is None else each.predict(row[None])[0] for each in (own.index_, own.estimate_)]
-        return _Heard(evidence, np.array(values), familiarity)
+        return _Heard(evidence, np.array(values))
 
     def _combine(
         self,

@@ -27,18 +27,18 @@ def record(path, *streams):
     return str(path)
 
 
-def night(path, stage=REST):
+def night(path):
     """Two streams of a device, with results that no engine would give for these samples."""
 
     def device(started):
         return simulate(steady(0, 10)).described(origin="device", file="audio:USB", started=started)
 
     def beat(time_s):
-        row = Beat("audio:USB", time_s, time_s + 0.06, hr_bpm=177.0, label=stage.label, level=stage.level)
+        row = Beat("audio:USB", time_s, time_s + 0.06, hr_bpm=177.0, label=REST.label, level=REST.level)
         return row, Systole("audio:USB", time_s, time_s + 0.3)
 
     first = [
-        RecordedCommand(1.0, Mark(stage)),
+        RecordedCommand(1.0, Mark(REST)),
         *beat(2.0),
         RecordedCommand(3.0, Mark(None)),
         alarm("asystole", 4.0, True),

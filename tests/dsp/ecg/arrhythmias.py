@@ -26,9 +26,9 @@ def atrial_fibrillation(duration_s, fs=FS, rr_s=0.65):
     return ecg(beats_s[beats_s < duration_s - 0.4], duration_s, fs, p_mv=0, rr_s=rr_s) + waves
 
 
-def sinus_arrhythmia(duration_s, fs=FS):
+def sinus_arrhythmia(duration_s):
     """Between 52 and 92 bpm with each breath."""
     beats_s = [0.5]
     while beats_s[-1] < duration_s - 1.7:
         beats_s.append(beats_s[-1] + 0.9 + 0.25 * np.sin(2 * np.pi * 0.22 * beats_s[-1]))
-    return ecg(beats_s, duration_s, fs)
+    return ecg(beats_s, duration_s, FS)

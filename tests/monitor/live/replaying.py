@@ -65,8 +65,8 @@ def _analyse(job, stop):
 
 
 @contextmanager
-def replaying(bed, *files, speed=None, start=None, record=None, stages=None, recording=WHOLE, **analysis):
-    stop, options = Flag(), SourceOptions(tuple(map(str, files)), speed=speed, stages=stages)
+def replaying(bed, *files, speed=None, start=None, record=None, recording=WHOLE, **analysis):
+    stop, options = Flag(), SourceOptions(tuple(map(str, files)), speed=speed)
     acquisition = AcquisitionJob(
         bed.name, options, record, followed=True, start=start, holds_end=True, recording=recording
     )
