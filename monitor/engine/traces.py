@@ -12,7 +12,7 @@ from monitor.messages.events import TRACE_SPAN_S, Trace
 from monitor.messages.stream import Role, Stream
 
 BANDS_HZ = {Role.ECG: (0.67, 40.0), Role.PCG: BAND_HZ}  # the ECG's is the usual monitoring band
-_EVERY_S = 0.11  # the dashboard draws smoothly between two of them
+_EVERY_S = 0.14  # every third live block; the dashboard draws smoothly between two of them
 
 
 class Traces:

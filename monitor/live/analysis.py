@@ -20,7 +20,7 @@ from monitor.support.compiling import announce_compiling
 from monitor.support.console import warn
 from monitor.support.errors import AlreadyReported, InputError
 
-_POLL_MS = 50
+_POLL_MS = 100  # longer than between two blocks, or the loop would wake twice for each
 _POLLIN = int(zmq.POLLIN)
 _MAX_FAULTS, _FAULTS_WITHIN_S = 3, 60.0
 _LOADING = Lock()

@@ -22,8 +22,8 @@ from monitor.wire.sockets import Receiver
 
 _COMMIT_EVERY_S = 0.5  # so that a kill costs less than a second
 _COMMIT_BLOCKS = 32  # faster than real time, samples pile up sooner than that
-_QUEUE_BLOCKS = 750  # half a minute at real time
-_SLOW_BLOCKS = 250  # with this many waiting, the operator is told before any is lost
+_QUEUE_BLOCKS = 600  # half a minute at real time
+_SLOW_BLOCKS = 200  # with this many waiting, the operator is told before any is lost
 _RECOVERED_S = 5.0  # without a failure, before the alarm ends
 _GAUGE_EVERY_S = 10.0
 

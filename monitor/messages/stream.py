@@ -12,7 +12,7 @@ from monitor.messages.protocol import LimitValues, StressProtocol
 MAX_SOUND_CHANNELS = 4
 MAX_RATE_HZ = 384_000.0
 # Wall time between live blocks, and so the most that a sample waits. A block costs about the same whatever it holds.
-TICK_S = 0.04
+TICK_S = 0.05
 
 NO_END_S = 1e9  # the end of a mark that is going on; JSON has no infinity
 MAX_NOTE_LETTERS = 500

@@ -51,7 +51,7 @@ class Source:
                 for cursor, index in zip(cursors, first, strict=True):
                     cursor.skip_to(index * step // steps)
         while True:
-            time_s += length_s(time_s)
+            time_s = round(time_s + length_s(time_s), 9)  # or the errors of the sums would pile up
             stops = tuple([round(time_s * rate_hz) for rate_hz in rates_hz])
             samples = tuple(map(_Cursor.read_to, cursors, stops))
             ended = [cursor.ended for cursor in cursors]

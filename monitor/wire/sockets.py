@@ -18,7 +18,7 @@ from monitor.wire.handshake import Handshakes
 
 Pipe = Literal["commands", "results"]
 
-# Messages that may wait for one reader: 40 s of samples at real time. Beyond it that reader, alone, loses them.
+# Messages that may wait for one reader: 100 s of samples at real time. Beyond it that reader, alone, loses them.
 QUEUE_MESSAGES = 2000
 _MORE, _NOBLOCK = int(zmq.SNDMORE), int(zmq.NOBLOCK)
 _MAX_SOCKETS = 8192

@@ -36,8 +36,8 @@ def compress(samples: np.ndarray) -> bytes:
     errors = samples.view("<i4") - _from_counts(counts, exponent).view("<i4")
     if not errors.any():
         data = _joined(_SCALED, exponent, counts, b"")
-    elif len(values := _distinct(samples)) <= len(samples) // _REPEATS:
-        ranks = np.searchsorted(values, _ordered(samples.view("<i4")))
+    elif _count_distinct(samples) <= len(samples) // _REPEATS:
+        values, ranks = np.unique(_ordered(samples.view("<i4")), return_inverse=True)
         data = _joined(_LISTED, 0, ranks, _deflate(np.diff(values, prepend=np.int32(0))))
     else:
         data = _joined(_SCALED, exponent, counts, _deflate(errors))
@@ -87,10 +87,10 @@ def _ordered(bits: np.ndarray) -> np.ndarray:
     return bits ^ ((bits >> 31) & 0x7FFFFFFF)
 
 
-def _distinct(samples: np.ndarray) -> np.ndarray:
-    """The values that occur, sorted, as `_ordered` gives them. `np.unique` is many times slower."""
-    values = np.sort(_ordered(samples.view("<i4")))
-    return values[np.append(True, values[1:] != values[:-1])]
+def _count_distinct(samples: np.ndarray) -> int:
+    """How many values occur. `np.unique` is many times slower."""
+    bits = np.sort(samples.view("<i4"))
+    return 1 + int(np.count_nonzero(bits[1:] != bits[:-1]))
 
 
 def _joined(kind: bytes, exponent: int, counts: np.ndarray, rest: bytes) -> bytes:

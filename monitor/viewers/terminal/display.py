@@ -9,7 +9,7 @@ from monitor.viewers.state import BedState
 
 Page = Literal["trends", "breathing", "screening"]
 
-_MAX_SCROLL_LAG_S = 0.16
+_MAX_SCROLL_LAG_S = 0.2
 _NOTICE_S = 10.0  # how long a notice is shown if no other is waiting
 _LETTERS_PER_S = 25  # of a quick reader
 _GLANCE_S, _WARNING_S = 0.5, 2.0  # beside the reading

@@ -77,7 +77,7 @@ def test_the_documented_script_subscribes(start):
         p.kill()
     assert "'rate_hz': 2000.0" in lines[0]
     assert "'playlist'" in lines[1] and "'playback'" in lines[2]
-    assert "'first': [0, 0]" in lines[3] and lines[3].endswith("[20, 80]\n")
+    assert "'first': [0, 0]" in lines[3] and lines[3].endswith("[25, 100]\n")
 
 
 def test_the_dashboard_in_a_terminal_takes_keys_and_ctrl_c_leaves_it_sane(start, folder, monkeypatch):
