@@ -25,9 +25,9 @@ _POLLIN = int(zmq.POLLIN)
 _MAX_FAULTS, _FAULTS_WITHIN_S = 3, 60.0
 _LOADING = Lock()
 _ROUND_S_PER_BED = 0.0002  # looking at every socket costs, so with many beds it is not done for each message
-_THREAD_SWITCH_S = (
-    0.001  # the longest that a fit or a screening may keep the interpreter from a beat, each time it asks
-)
+# The longest that a fit or a screening may keep the interpreter from the beds. They wait so after each kernel and each
+# call on a socket, thousands of times a second.
+_THREAD_SWITCH_S = 0.0001
 
 
 def serve(jobs: Sequence[AnalysisJob], stop: Flag, process_status: ProcessStatus | None = None) -> None:
