@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from dsp.streaming.sinc import PHASES, sinc_taps
+
 # A diagnostic ECG ends below 250 Hz. A reach of 4 keeps that band flat, and holds the R waves back by only 4 ms.
 ECG_RATE_HZ, _ECG_REACH = 1000.0, 4
 
-_KAISER_BETA = 6.0  # about 60 dB of rejection
-_PHASES = 256  # positions between two input samples for which taps are tabulated
 _AT_ONCE = 1 << 16  # products, so that their windows stay in the processor's cache
 _NOTHING = np.empty(0, np.float32)
 
@@ -66,7 +66,7 @@ class Downsampler:
             return out
         padded = np.concatenate((samples[:1].repeat(self._half - 1), samples, samples[-1:].repeat(self._half)))
         windows = np.ndarray((len(samples), 2 * self._half), padded.dtype, padded, strides=padded.strides * 2)
-        phases, at_once = np.rint((positions - whole) * _PHASES).astype(int), max(_AT_ONCE // (2 * self._half), 1)
+        phases, at_once = np.rint((positions - whole) * PHASES).astype(int), max(_AT_ONCE // (2 * self._half), 1)
         near = slice(self._half - 1 - math.ceil(self._step), self._half + math.ceil(self._step))
         for start in range(0, len(out), at_once):
             some = slice(start, start + at_once)
@@ -92,6 +92,4 @@ def ecg_downsampler(fs: float) -> Downsampler:
 
 @lru_cache(8)
 def _taps(half: int, step: float) -> np.ndarray:
-    offsets = np.arange(1 - half, half + 1) - np.linspace(0, 1, 1 if step.is_integer() else _PHASES + 1)[:, None]
-    taps = np.sinc(offsets / step) * np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / half) ** 2))
-    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
+    return sinc_taps(half, step, 1 if step.is_integer() else PHASES + 1).astype(np.float32)

@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from dsp.native.kernels import as_samples
+from dsp.streaming.sinc import PHASES, sinc_taps
 
 # What is this small beside the input is rounding error. Flushing it lets a flat line come out as exactly zero.
 _ROUNDING = 1e-10
@@ -67,10 +68,6 @@ def _filter(samples: np.ndarray, sections: np.ndarray, state: np.ndarray, offset
     return out
 
 
-_PHASES = 256  # positions between two input samples for which taps are tabulated
-_KAISER_BETA = 6.0  # about 60 dB of rejection
-
-
 class Resampler:
     """A windowed-sinc resampler between any two rates. Output sample `k` stands for the instant `k / to_hz`.
 
@@ -92,11 +89,7 @@ class Resampler:
         return samples if self._step == 1.0 else _interpolate(samples, self._tail, self._counts, self._step, self._taps)
 
 
-@lru_cache(16)
-def _taps(half: int, stretch: float) -> np.ndarray:
-    offsets = np.arange(1 - half, half + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
-    taps = np.sinc(offsets / stretch) * np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / half) ** 2))
-    return taps / taps.sum(axis=1, keepdims=True)
+_taps = lru_cache(16)(sinc_taps)
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
@@ -120,7 +113,7 @@ def _interpolate(
         if start + width > len(held):
             counts[0], counts[1] = taken + len(samples), made + count
             return out[:count]
-        row = taps[int((position - whole) * _PHASES + 0.5)]
+        row = taps[int((position - whole) * PHASES + 0.5)]
         span = held[start : start + width]
         total = 0.0
         for j in range(width):
