@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
+from monitor.sources.formats.cells import SECONDS_IN
 from monitor.sources.formats.detect import format_of
 from monitor.sources.formats.wfdb.header import beside
 from monitor.sources.locating import locate
@@ -24,7 +25,6 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _THOUSANDS = re.compile(r"\d{1,3}(?:(?P<by>[.,])\d{3}(?!(?P=by))[.,]\d+|(?P<space>[\s'])\d{3}([.,]\d+)?)")
 _IN_SECONDS = r"(_?time)?(_(in_)?(s|sec|secs|seconds|ms|min|minutes|(hh?_)?mm?_ss))?"
-_SECONDS_IN = {"s": 1.0, "ms": 1e-3, "min": 60.0}
 # Other headings that a column may have, the surest first.
 _HEADINGS = {
     "file": ("file_?name|recording|record|path|datei|fichier",),
@@ -179,7 +179,7 @@ def _without_unit(text: str) -> tuple[str, float]:
     """A time's digits, and its unit in seconds. A time such as `1:30 min` is in minutes and seconds."""
     if not (found := re.fullmatch(r"(.*\d) ?(s|ms|min)", text)):
         return text, 1.0
-    return found[1], 1.0 if ":" in text else _SECONDS_IN[found[2]]
+    return found[1], 1.0 if ":" in text else SECONDS_IN[found[2]]
 
 
 def reading(text: str, marks: dict[str, str]) -> tuple[float | None, str]:
