@@ -13,7 +13,7 @@ from threading import Thread
 from monitor.live.disk_gauge import DiskGauge
 from monitor.live.jobs import AcquisitionJob
 from monitor.messages.events import Disk, End
-from monitor.messages.stream import Block, Stream
+from monitor.messages.stream import TICK_S, Block, Stream
 from monitor.storage.recording.parts import DailyParts
 from monitor.storage.recording.writer import RecordingWriter
 from monitor.support.console import warn
@@ -22,8 +22,8 @@ from monitor.wire.sockets import Receiver
 
 _COMMIT_EVERY_S = 0.5  # so that a kill costs less than a second
 _COMMIT_BLOCKS = 32  # faster than real time, samples pile up sooner than that
-_QUEUE_BLOCKS = 600  # half a minute at real time
-_SLOW_BLOCKS = 200  # with this many waiting, the operator is told before any is lost
+_QUEUE_BLOCKS = round(30 / TICK_S)  # half a minute at real time
+_SLOW_BLOCKS = round(10 / TICK_S)  # with this many waiting, the operator is told before any is lost
 _RECOVERED_S = 5.0  # without a failure, before the alarm ends
 _GAUGE_EVERY_S = 10.0
 
