@@ -89,7 +89,7 @@ class BedAnalysis:
             self._sink = stack.enter_context(EventSink(job, self._engine, stop))
             self._commands = stack.enter_context(Receiver(bed, "commands"))
             self._checkpoint = Checkpoint(bed.checkpoint_path(), job.owner)
-            self._sink.save_board = self._checkpoint.save_board
+            self._sink.save_board, self._sink.save_table = self._checkpoint.save_board, self._checkpoint.save_table
             self._finished = False
             stack.callback(lambda: self._checkpoint.close(keep=not self._finished))
             self._stack = stack.pop_all()
@@ -286,7 +286,7 @@ class BedAnalysis:
             self._engine.restore(saved.engine, saved.journal, self._sink.board.active)
             self._seeker.restore(saved.journal)
             self._sink.saves_model |= self._seeker.by_hand
-            self._sink.continue_table()
+            self._sink.continue_table(saved.table)
             self._restored = True
         return self._restored
 

@@ -1,4 +1,4 @@
-"""The checkpoint file, from which a restarted analysis takes its position, its alarms and its calibration."""
+"""The checkpoint file, from which a restarted analysis takes its position, alarms, calibration and last beats."""
 
 import os
 import struct
@@ -12,10 +12,11 @@ import msgspec
 from monitor.engine.alarms.board import SavedBoard
 from monitor.engine.calibration.journal import JournalEntry
 from monitor.engine.engine import SavedEngine
+from monitor.live.table_writer import SavedTable
 from monitor.support.files import private
 
 _SLOT_BYTES = 1 << 16  # three times what a board with its full history takes
-_JOURNAL_AT = 4 * _SLOT_BYTES
+_JOURNAL_AT = 6 * _SLOT_BYTES
 _HEADER = struct.Struct("<QII")  # a record's serial number, length and checksum
 
 
@@ -25,10 +26,11 @@ class Saved(NamedTuple):
     engine: SavedEngine
     board: SavedBoard
     journal: list[JournalEntry]
+    table: SavedTable
 
 
 class Checkpoint:
-    """One bed's checkpoint file: the engine's state and the alarm board, overwritten as they change, then the journal.
+    """One bed's checkpoint file: the state of the engine, the alarm board and the beat table, then the journal.
 
     It belongs to one `owner` and one session of acquisition, so that another patient never inherits it. Nothing is
     written before `load` has found it to be ours, or `begin` has made it so. A write that fails raises nothing:
@@ -40,7 +42,7 @@ class Checkpoint:
         self._path, self._owner = path, owner
         self._file = private(str(path), os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0))
         self._ours = False
-        self._engine, self._board = _Record(0), _Record(2 * _SLOT_BYTES)
+        self._engine, self._board, self._table = (_Record(2 * i * _SLOT_BYTES) for i in range(3))
         self._end = _JOURNAL_AT
         self._unwritten = b""
 
@@ -54,14 +56,16 @@ class Checkpoint:
             return None
         if not ((owner and owner == its_owner) or (session and session == engine.stream.session)):
             return None
-        self._ours, journal = True, []
+        self._ours, journal, table = True, [], SavedTable(earlier_rows=True)  # in doubt, no table is replaced
+        with suppress(msgspec.DecodeError):
+            table = msgspec.json.decode(self._table.read(data), type=SavedTable)
         with suppress(msgspec.DecodeError):
             for line in data[_JOURNAL_AT:].split(b"\n")[:-1]:  # the last is empty, or was cut short by the death
                 journal.append(msgspec.json.decode(line, type=JournalEntry))
                 self._end += len(line) + 1
         with suppress(OSError):
             os.ftruncate(self._file, self._end)
-        return Saved(engine, board, journal)
+        return Saved(engine, board, journal, table)
 
     def begin(self, board: SavedBoard) -> None:
         """Discards what another monitor left, and takes the room for the records, so that a full disk spares them."""
@@ -70,6 +74,7 @@ class Checkpoint:
             os.ftruncate(self._file, 0)
             self._write(0, bytes(_JOURNAL_AT))
         self.save_board(board)
+        self.save_table(SavedTable())
 
     def save_engine(self, engine: SavedEngine) -> None:
         self._engine.unwritten = msgspec.json.encode((self._owner, engine))
@@ -77,6 +82,10 @@ class Checkpoint:
 
     def save_board(self, board: SavedBoard) -> None:
         self._board.unwritten = msgspec.json.encode(board)
+        self._flush()
+
+    def save_table(self, table: SavedTable) -> None:
+        self._table.unwritten = msgspec.json.encode(table)
         self._flush()
 
     def log(self, entry: JournalEntry) -> None:
@@ -102,7 +111,7 @@ class Checkpoint:
         if not self._ours:
             return
         try:
-            for record in (self._board, self._engine):
+            for record in (self._table, self._board, self._engine):
                 if record.unwritten:
                     self._write(*record.next_slot())
                     record.written()

@@ -16,7 +16,7 @@ from monitor.engine.alarms.board import AlarmBoard, SavedBoard
 from monitor.engine.alarms.limits import Limits
 from monitor.engine.engine import Engine
 from monitor.live.jobs import AnalysisJob
-from monitor.live.table_writer import TableWriter
+from monitor.live.table_writer import SavedTable, TableWriter
 from monitor.messages.beats import Beat
 from monitor.messages.commands import (
     Acknowledge,
@@ -43,7 +43,6 @@ from monitor.messages.events import (
     RecordedModel,
     Status,
 )
-from monitor.messages.replay import SAME_BEAT_S
 from monitor.messages.stream import Note, Stream
 from monitor.messages.times import unix_time
 from monitor.storage.model_files import check_model_target, save_model
@@ -71,13 +70,13 @@ class EventSink(AbstractContextManager["EventSink"]):
     def __init__(self, job: AnalysisJob, engine: Engine, stop: Flag) -> None:
         self.board = AlarmBoard(Limits().silence.duration_s)
         self.save_board: Callable[[SavedBoard], None] = lambda _: None
+        self.save_table: Callable[[SavedTable], None] = lambda _: None
         self._board_sent = False
         self.source = Bed(job.source or job.bed)
         self.saves_model, self.has_saved_model = True, False
         self._engine, self._followed = engine, job.followed
         self._stream: Stream | None = None
         self._notes: deque[Note] = deque(maxlen=_LISTED_NOTES)
-        self._last_rows_s: dict[str, float] = {}  # by stream, so that a replay that goes back writes no beat twice
         self._first_model = self._recorded_model = engine.calibrator.model
         self._provisional: tuple[PatientModel | None, Stage | None] = self._first_model, None
         self._unsaved_model: PatientModel | None = None
@@ -103,10 +102,10 @@ class EventSink(AbstractContextManager["EventSink"]):
         if self._followed:
             self.events.wait_for_follower(_VIEWER_TIMEOUT_S)
 
-    def continue_table(self) -> None:
+    def continue_table(self, saved: SavedTable) -> None:
         """Appends to the beat table instead of replacing it, after a restart."""
         if self._table:
-            self._table.go_on()
+            self._table.restore(saved)
 
     def take_command(self, command: Command) -> None:
         """Records an operator's command, and applies it to the alarm board if it is meant for that."""
@@ -182,24 +181,17 @@ class EventSink(AbstractContextManager["EventSink"]):
         stream = self._stream
         return (unix_time(stream.started, time_s) if stream and stream.origin != "device" else None) or time.time()
 
-    def _is_written(self, event: Event) -> bool:
-        """Whether this is a beat that the table has passed. A new one is noted."""
-        if not (isinstance(event, Beat) and self._stream):
-            return False
-        if event.time_s < self._last_rows_s.get(self._stream.stream, -1.0) + SAME_BEAT_S:
-            return True
-        self._last_rows_s[self._stream.stream] = event.time_s
-        return False
-
     def _send_board(self, time_s: float) -> None:
         self._board_sent = True
         self.events.send(self.board.report(time_s))
 
     def _write_files(self, event: Event) -> Iterator[Notice]:
         """Adds to the beat table, and saves the model when a calibration ends. Yields notices for the operator."""
-        table = None if self._is_written(event) else self._table
-        if table and (problem := table.take(event, wait=self._faster_than_real_time and self._followed)):
-            yield Notice(event.time_s, printable(problem), warning=True)
+        if table := self._table:
+            if problem := table.take(event, wait=self._faster_than_real_time and self._followed):
+                yield Notice(event.time_s, printable(problem), warning=True)
+            if isinstance(event, Beat):
+                self.save_table(table.save())  # before it is sent, so that no beat is seen and then left out
         if isinstance(event, Calibration):
             if event.state == "frozen" and self._calibrating and self.saves_model:
                 self._unsaved_model = self._engine.calibrator.model

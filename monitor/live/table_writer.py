@@ -7,16 +7,33 @@ from threading import Event as Flag
 from threading import Thread
 from typing import Self
 
+from msgspec import Struct
+
 from monitor.messages.beats import Beat, BeatJoiner
 from monitor.messages.events import Event, Status
+from monitor.messages.replay import SAME_BEAT_S
+from monitor.messages.stream import Stream
 from monitor.storage.tables import BeatTable, beats_as_csv
 from monitor.support.errors import InputError
 
 _BLOCKED_ROWS = 10  # with this many waiting, the operator is told
 _BATCH_ROWS = 8  # a fast replay wakes the thread for this many, or with the next status
 _MAX_ROWS = 20_000  # four hours at rest
+_SAVED_ROWS, _SAVED_STREAMS = 16, 200  # these fit in a checkpoint
 _WAIT_S = 0.05
 _CLOSE_S = 5.0
+
+
+class SavedTable(Struct, frozen=True):
+    """What a restarted analysis needs to go on with a beat table.
+
+    `rows` are the latest beats, which may not be in the file yet. Unless there were `earlier_rows`, the file may still
+    be an older run's. `reached_s` is the time of each stream's latest row.
+    """
+
+    rows: tuple[Beat, ...] = ()
+    earlier_rows: bool = False
+    reached_s: tuple[tuple[str, float], ...] = ()
 
 
 class TableWriter:
@@ -29,6 +46,9 @@ class TableWriter:
         self._path, self._stop = path, stop
         self._table, self._joiner = BeatTable(path), BeatJoiner()
         self._rows: deque[Beat] = deque()
+        self._count = 0  # of the beats that were taken
+        self._stream: str | None = None
+        self._reached_s: dict[str, float] = {}  # by stream, so that a replay that goes back writes no beat twice
         self._added = Flag()
         self._closing = self._in_order = False
         self._failure: InputError | None = None
@@ -36,14 +56,30 @@ class TableWriter:
         self._thread = Thread(target=self._run, daemon=True)
         self._thread.start()
 
-    def go_on(self) -> None:
-        """Adds to the table of a process that died, instead of replacing it."""
-        self._table.go_on()
+    def save(self) -> SavedTable:
+        rows = (*self._rows, *filter(None, [self._joiner.waiting]))[-_SAVED_ROWS:]
+        return SavedTable(rows, self._count > len(rows), tuple(self._reached_s.items())[-_SAVED_STREAMS:])
+
+    def restore(self, saved: SavedTable) -> None:
+        """Goes on with the table of a process that died, and adds the rows that it had not written."""
+        if saved.earlier_rows:
+            self._table.go_on()
+        self._rows += self._table.unwritten(saved.rows) if saved.earlier_rows else saved.rows
+        self._count, self._reached_s = len(saved.rows) + saved.earlier_rows, dict(saved.reached_s)
+        self._added.set()
 
     def take(self, event: Event, wait: bool) -> str | None:
         """Adds an event, and returns what the operator is to be told, if anything. `wait` is for a fast replay."""
-        if isinstance(event, Status) and self._rows:
+        if isinstance(event, Stream):
+            self._stream = event.stream
+        elif isinstance(event, Status) and self._rows:
             self._added.set()
+        elif isinstance(event, Beat):
+            if self._stream:
+                if event.time_s < self._reached_s.get(self._stream, -1.0) + SAME_BEAT_S:
+                    return None
+                self._reached_s[self._stream] = event.time_s
+            self._count += 1
         if not self._failure and (beat := self._joiner.add(event)):
             self._rows.append(beat)
             if not wait or len(self._rows) >= _BATCH_ROWS:
@@ -62,6 +98,8 @@ class TableWriter:
         return self
 
     def __exit__(self, failure: type | None, *_: object) -> None:
+        if not self._failure and (beat := self._joiner.flush()):
+            self._rows.append(beat)
         self._closing, self._in_order = True, failure is None
         self._added.set()
         left = None

@@ -104,22 +104,22 @@ class BeatJoiner:
     """
 
     def __init__(self) -> None:
-        self._waiting: Beat | None = None
+        self.waiting: Beat | None = None
 
     def add(self, event: object) -> Beat | None:
         """The row that this event completes, if any."""
-        beat = self._waiting
+        beat = self.waiting
         if type(event) is Beat:
-            self._waiting = event
+            self.waiting = event
             return beat
         if type(event) is Systole and beat and beat.time_s == event.time_s:
-            self._waiting = None
+            self.waiting = None
             return beat if event.s2_s is None else replace(beat, **asdict(event))
         return None
 
     def flush(self) -> Beat | None:
         """The last beat, if its systole never came."""
-        beat, self._waiting = self._waiting, None
+        beat, self.waiting = self.waiting, None
         return beat
 
 

@@ -15,6 +15,7 @@ from monitor.messages.events import Event
 from monitor.support.files import check_target, private, unwritable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_TAIL_BYTES = 1 << 14  # some dozens of rows
 
 
 class ResultTable:
@@ -106,6 +107,19 @@ class BeatTable(ResultTable):
     def take(self, event: Event) -> None:
         if beat := self._joiner.add(event):
             self.append(beats_as_csv([beat]))
+
+    def unwritten(self, beats: Sequence[Beat]) -> Sequence[Beat]:
+        """Those of the latest `beats` that the file still lacks. A pipe cannot be read back, so it gets none."""
+        if not (self._path and self._path.is_file()):
+            return ()
+        try:
+            with self._path.open("rb") as file:
+                file.seek(max(file.seek(0, io.SEEK_END) - _TAIL_BYTES, 0))
+                tail = file.read().decode(errors="replace")
+        except OSError:
+            return ()
+        written = (i for i, beat in enumerate(beats, 1) if f"\n{_cell(beat.file)},{_cell(beat.time_s)}," in tail)
+        return beats[max(written, default=0) :]
 
 
 def beats_as_csv(beats: Sequence[Beat]) -> str:

@@ -43,10 +43,12 @@ def rows(text):
 def test_every_process_is_killed_in_turn_and_calibration_survives(start, folder, seed):
     chance = random.Random(seed)
     run = start("run test.hea --stages stages.csv --speed 12 --save-model m --record r --out beats.csv")
+    seen = []
     for name, at_s in zip(chance.sample(["acquisition", "analysis", "viewer"], 3), (32, 60, 90), strict=True):
         at_s += 5 * chance.random()
-        read_until(run, lambda event, at_s=at_s: is_beat(event) and event["time_s"] > at_s)
+        read_until(run, lambda event, at_s=at_s: is_beat(event) and event["time_s"] > at_s, seen)
         child(run, name).send_signal(chance.choice([signal.SIGKILL, signal.SIGTERM]))
+    read_until(run, lambda event: event["type"] == "end", seen)
     err = run.communicate(timeout=TIMEOUT_S)[1]
     assert run.returncode == 0 and err.count("was restarted") == 3
 
@@ -55,6 +57,7 @@ def test_every_process_is_killed_in_turn_and_calibration_survives(start, folder,
     table = list(csv.DictReader((folder / "beats.csv").read_text().splitlines()))
     assert float(table[0]["time_s"]) < 1 and table[-2]["label"] == "peak"
     assert (np.diff([float(row["time_s"]) for row in table]) > 0.3).all()
+    assert {event["time_s"] for event in filter(is_beat, seen)} <= {float(row["time_s"]) for row in table}
     # Whatever the analysis missed is counted, and the recording lacks none of it.
     lost = [json.loads(body) for (body,) in query(folder / "r", "SELECT body FROM events WHERE type = 'gap'")]
     holes_s = np.diff([float(row["time_s"]) for row in table])
