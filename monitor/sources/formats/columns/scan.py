@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from monitor.sources.formats.columns.counter import RowCounter
+from monitor.sources.formats.columns.digits import ClockDigits, seconds_of_day
 from monitor.sources.formats.columns.kinds import ColumnKinds, is_sparse, kinds_of
-from monitor.sources.formats.columns.names import is_counter_name, is_time_name
+from monitor.sources.formats.columns.names import is_counter_name, is_time_name, unit_of_time
 from monitor.sources.formats.columns.packets import PacketFit
 from monitor.sources.formats.columns.times import TimeColumn
 
@@ -59,7 +60,11 @@ class ColumnScan:
             self.groups.setdefault((time, channel if is_sparse(head[:, channel]) else None), []).append(channel)
         self.packets: dict[int, PacketFit] = {}  # the clocks that stand in for time columns
         self._last_rows: dict[int, float] = {}  # with a sample, for each time column
+        self.as_digits: dict[int, int] = {}  # the time columns in the form hhmmss, with their units in a second
         self.scan()
+        if as_digits := {time: each.per_second for time, each in self._digits.items() if each.per_second}:
+            self.as_digits = as_digits
+            self.scan()
 
     def title(self, column: int) -> str:
         """What messages call a column."""
@@ -79,12 +84,15 @@ class ColumnScan:
         for piece in pieces:
             rows = np.arange(at, at := at + len(piece), dtype=float)
             found = dict(zip([None, *stored], [rows, *piece.T], strict=True))
+            for time in self.as_digits.keys() & found.keys():
+                found[time] = seconds_of_day(found[time], self.as_digits[time])
             for time, fit in self.packets.items():
                 found[time] = np.where(rows <= self._last_rows.get(time, math.inf), fit.places(rows), math.nan)
             yield np.column_stack([found[i] for i in wanted])
 
     def scan(self) -> None:
-        """Makes the pass. It is made again once `packets` have been given."""
+        """Makes the pass. It is made again once `as_digits` or `packets` have been given."""
+        self._digits = {time: ClockDigits() for time, _ in self.groups if time is not None and self._is_bare(time)}
         self.times = {group: self._time_column(group[0]) for group in self.groups if group != (None, None)}
         self.rows, self.empty = self.columns.rows or 0, dict.fromkeys(self.kinds.channels, 0)
         if not (self.times or self.kinds.counter or self._by_rows):
@@ -94,6 +102,8 @@ class ColumnScan:
         for piece in self.pieces(wanted):
             self.rows += len(piece)
             filled, numbers = np.isfinite(piece), piece[:, place[None]]
+            for column, digits in self._digits.items():
+                digits.take(piece[:, place[column]])
             for (time, sparse), channels in self.groups.items():
                 rows = filled[:, place[time if sparse is None else sparse]]
                 if times := self.times.get((time, sparse)):
@@ -110,7 +120,12 @@ class ColumnScan:
 
     def _time_column(self, time: int | None) -> TimeColumn:
         name = "its rows" if time is None else f"its {self.title(time)}"
-        return TimeColumn(self.path, name, time in self.columns.clocks and time not in self.packets)
+        daily = time in self.columns.clocks or time in self.as_digits
+        return TimeColumn(self.path, name, daily and time not in self.packets)
+
+    def _is_bare(self, time: int) -> bool:
+        """Whether a time column holds plain numbers without a unit."""
+        return time not in self.columns.clocks and not unit_of_time(self.columns.names[time], self.columns.units[time])
 
     def _head(self) -> np.ndarray:
         names, pieces = self.columns.names, []

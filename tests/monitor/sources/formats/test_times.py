@@ -1,3 +1,5 @@
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 
@@ -43,6 +45,27 @@ def test_a_hole_is_never_bridged(tmp_path, expect, capsys, lost):
     wanted[1000 : 1000 + lost] = np.nan
     expect(save(tmp_path / "a.csv", "time_s,ECG", times_s[kept], wanted[kept]), ("ecg", 500, wanted))
     assert f"a hole in its column time_s: {lost / 500:g} s" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("start", ["2024-03-01 09:30:50", "2024-03-01 14:59:50", "2024-12-31 23:59:50"])
+@pytest.mark.parametrize(
+    ("form", "letters"), [("%H%M%S.%f", 10), ("%H%M%S%f", 9), ("%H%M%S", 6), ("%Y%m%d%H%M%S", 14)], ids=str
+)
+def test_a_time_of_day_without_colons_has_no_hole_at_the_minute(tmp_path, expect, capsys, start, form, letters):
+    values = np.random.default_rng(0).integers(-999, 999, 80 * 250)
+    times = (datetime.fromisoformat(start) + timedelta(milliseconds=4 * i) for i in range(len(values)))
+    rows = [f"{time.strftime(form)[:letters]},{value}" for time, value in zip(times, values, strict=True)]
+    (path := tmp_path / "a.csv").write_text("\n".join(["time,ECG", *rows]))
+    expect(path, ("ecg", 250, values))
+    assert "hole" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("name", "hole_s"), [("time", (55, 105)), ("time_s", (60, 100))])
+def test_a_real_hole_across_the_first_minute_stays_a_hole(tmp_path, expect, name, hole_s):
+    times_s = np.arange(120 * 250) / 250
+    kept = (times_s < hole_s[0]) | (times_s >= hole_s[1])
+    path = save(tmp_path / "a.csv", f"{name},ECG", times_s[kept], wave(times_s[kept]))
+    expect(path, ("ecg", 250, np.where(kept, wave(times_s), np.nan)))
 
 
 def test_rows_that_share_a_time_stamp_follow_each_other(tmp_path, expect):
