@@ -16,7 +16,7 @@ from monitor.sources.opening import open_sources
 from monitor.sources.options import SourceOptions
 from monitor.storage.model_files import save_model
 from tools.evaluation.data import dataset
-from tools.evaluation.ecg_records import find_beats
+from tools.evaluation.ecg_records import find_beats, joined
 from tools.evaluation.subjects import sources, subjects
 
 ECG_HZ, SOUND_HZ = 500, 4000
@@ -43,7 +43,7 @@ def patient(folder: Path, sounds: int, piece_s: int = 29, screened: bool = False
     """
     recordings = sources(subjects()[_SUBJECT], "stages")[:10]
     pieces = [next(source.blocks(lambda _: piece_s))[1].samples for source in recordings]
-    ecg, sound = (np.concatenate([_levelled(piece[i]) for piece in pieces]) for i in (0, 1))
+    ecg, sound = (joined(piece[i] for piece in pieces) for i in (0, 1))
     sound = resample_poly(sound, SOUND_HZ, _RECORDED_HZ)
     hiss = np.random.default_rng(0).normal(0, 0.02 * np.median(np.abs(sound)), (sounds, len(sound)))
     signals = [resample_poly(ecg, ECG_HZ, _RECORDED_HZ), *(sound + hiss)]
@@ -73,12 +73,6 @@ def patient(folder: Path, sounds: int, piece_s: int = 29, screened: bool = False
     assert engine.calibrator.model
     save_model(engine.calibrator.model, found.model)
     return found
-
-
-def _levelled(samples: np.ndarray) -> np.ndarray:
-    """The samples without their linear trend from end to end, so that a join makes no step."""
-    samples = np.where(np.isnan(samples), np.nanmedian(samples), samples).astype(float)
-    return samples - np.linspace(samples[0], samples[-1], len(samples))
 
 
 def repeated(short: Patient, times: int) -> Patient:

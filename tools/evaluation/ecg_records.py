@@ -2,7 +2,7 @@
 
 import csv
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -67,6 +67,12 @@ def read_ecg(header: Path) -> tuple[np.ndarray, float]:
     record = wfdb.rdrecord(str(header.with_suffix("")))
     channel = record.sig_name.index("ECG") if "ECG" in record.sig_name else 0
     return record.p_signal[:, channel].astype(np.float32), record.fs
+
+
+def joined(pieces: Iterable[np.ndarray]) -> np.ndarray:
+    """The pieces end to end, each without its linear trend, so that a join makes no step."""
+    filled = (np.where(np.isnan(piece), np.nanmedian(piece), piece).astype(float) for piece in pieces)
+    return np.concatenate([piece - np.linspace(piece[0], piece[-1], len(piece)) for piece in filled])
 
 
 @cache

@@ -6,8 +6,8 @@ from threadpoolctl import threadpool_limits
 from dsp.ecg import EcgQuality
 from dsp.ecg.ectopy import BeatClassifier
 from models.detectors.ectopy import beat_classifier
-from tools.evaluation.data import dataset
-from tools.evaluation.ecg_records import Annotated, find_beats, read_ecg, read_mitdb
+from tools.evaluation.ecg_records import Annotated, find_beats, read_mitdb
+from tools.evaluation.rhythm_records import joined_subjects, read_records
 from tools.training.ecg.ectopic import OTHER, VENTRICULAR
 from tools.training.ecg.hearts import FS
 from tools.training.ectopy import examples, fit, patient_of, true_types, typed
@@ -45,9 +45,9 @@ def main() -> None:
         for record, (right, missed, false) in zip(records, found, strict=True):
             if not kind and missed + false >= _LISTED:
                 print(f"  {record.name}: {right} named, {missed} missed, {false} false")
-    healthy = [find_beats(*read_ecg(header)) for header in sorted(dataset("senssmarttech").glob("*/*.hea"))]
-    named = np.concatenate([beat_classifier().push(beats)["logit"] > 0 for beats in healthy])
-    print(f"senssmarttech, which is in no fit: {named.sum()} of {len(named)} beats named ventricular")
+    for name, healthy in (("apart", read_records("senssmarttech")), ("joined", joined_subjects())):
+        named = [beat_classifier().push(find_beats(each.samples, each.fs))["logit"] > 0 for each in healthy]
+        print(f"senssmarttech, in no fit, {name}: {sum(map(sum, named))} of {sum(map(len, named))} named ventricular")
 
 
 if __name__ == "__main__":

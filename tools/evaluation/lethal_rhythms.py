@@ -27,7 +27,7 @@ from monitor.messages.events import Alarm
 from monitor.messages.stream import Channel, Role, Stream
 from monitor.offline.run import run_offline
 from monitor.sources.source import Source
-from tools.evaluation.rhythm_records import FOLDS, Episode, RhythmRecord, read_records
+from tools.evaluation.rhythm_records import FOLDS, Episode, RhythmRecord, joined_subjects, read_records
 from tools.training.tachyarrhythmia.folds import DATABASES, fit_without
 
 VF, VT = "ventricular_fibrillation", "ventricular_tachycardia"
@@ -104,7 +104,7 @@ def false_table(outcomes: dict[str, list[Outcome]]) -> Table:
     """Alarms outside the annotated episodes. In `vfdb`, which mixes the two up, either kind excuses either alarm."""
     table = Table("False alarms", "Hours", "Fibrillation", "Tachycardia")
     every = ("fibrillation", "tachycardia", "unknown")
-    for database in ("mitdb", "vfdb", "cinc2017", "senssmarttech"):
+    for database in ("mitdb", "vfdb", "cinc2017", "senssmarttech", "senssmarttech, joined"):
         own = outcomes[database]
         fibrillation = sum(each.count_false(VF, every if database == "vfdb" else every[:1]) for each in own)
         hours = sum(each.record.duration_s for each in own) / 3600
@@ -153,7 +153,8 @@ def main() -> None:
     kept = parser.parse_args().networks
     with TemporaryDirectory() as temporary:
         networks = [_network(kept or Path(temporary), fold) for fold in range(FOLDS)]
-    outcomes = {name: [monitored(each, networks[each.fold]) for each in read_records(name)] for name in DATABASES}
+    records = {name: read_records(name) for name in DATABASES} | {"senssmarttech, joined": joined_subjects()}
+    outcomes = {name: [monitored(each, networks[each.fold]) for each in own] for name, own in records.items()}
     console = Console()
     console.print(episode_table(outcomes), false_table(outcomes), intensive_care_table(outcomes["cinc2015"]))
     console.print(fibrillation_time(outcomes["vfdb"]))

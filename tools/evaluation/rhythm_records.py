@@ -1,7 +1,7 @@
 """The ECGs on which ventricular tachycardia and fibrillation are fitted and scored, with their episodes and folds."""
 
 import csv
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import wfdb
 
 from monitor.engine.beats.ventricular import RUN_BEATS, RUN_BPM
 from tools.evaluation.data import dataset
-from tools.evaluation.ecg_records import read_ecg, read_mitdb
+from tools.evaluation.ecg_records import joined, read_ecg, read_mitdb
 
 FOLDS = 4
 _VFDB_KINDS = {"VF": "fibrillation", "VFIB": "fibrillation", "VFL": "fibrillation", "VT": "tachycardia"}
@@ -80,6 +80,17 @@ def read_records(database: str) -> list[RhythmRecord]:
     return [
         RhythmRecord(database, header.stem, *read_ecg(header), folds[patient])
         for header, patient in zip(headers, patients, strict=True)
+    ]
+
+
+def joined_subjects() -> list[RhythmRecord]:
+    """Each SensSmartTech subject's recordings end to end, so that the rate and the QRS jump from rest to exercise."""
+    subjects: dict[str, list[RhythmRecord]] = {}
+    for record in read_records("senssmarttech"):
+        subjects.setdefault(record.name.partition("_")[0], []).append(record)
+    return [
+        replace(own[0], name=name, samples=joined(each.samples for each in own).astype(np.float32))
+        for name, own in subjects.items()
     ]
 
 

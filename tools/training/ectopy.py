@@ -18,13 +18,14 @@ from tools.training.ecg.ectopic import (
     VENTRICULAR,
     TypedClip,
     altered_excerpt,
+    exercise_excerpt,
     synthetic_clip,
     with_faults,
 )
 from tools.training.ecg.hearts import FS
 from tools.training.ecg.voters import fit_voters
 
-_EXCERPTS, _EXCERPT_S = 36, 80.0  # of each record
+_EXCERPTS, _EXERCISE_EXCERPTS, _EXCERPT_S = 36, 6, 80.0  # of each record
 _SYNTHETIC, _SYNTHETIC_S = 900, 60.0
 _BIAS = -0.8  # against ventricular beats, which are commoner in the examples than in most patients
 _THINNING = 4  # only one in so many beats of the dominant shape is kept, at that weight
@@ -82,6 +83,16 @@ def examples() -> Iterator[Examples]:
         if label == "normal":
             beats = find_beats(samples, fs)
             yield Examples(name, features_of(beats), np.full(len(beats), OTHER), 0.5)
+    yield from _exercise_examples(np.random.default_rng(1))
+
+
+def _exercise_examples(rng: np.random.Generator) -> Iterator[Examples]:
+    """Without these, any fast run of a new shape passes for a ventricular one, however narrow its QRS."""
+    for record in read_mitdb():
+        blocked_or_paced = np.isin(record.symbols, list("LR/f")).mean() > 0.1
+        for _ in range(0 if record.flutter_s or blocked_or_paced else _EXERCISE_EXCERPTS):
+            if clip := exercise_excerpt(rng, typed(record), _EXCERPT_S):
+                yield _of_clip(patient_of(record), with_faults(rng, clip) if rng.random() < 0.3 else clip, 1.0)
 
 
 def _of_clip(patient: str, clip: TypedClip, weight: float) -> Examples:

@@ -160,7 +160,7 @@ class BeatFinder:
             if self._sounds:
                 self._gate.add_wave(time_s, at_s)
             if self._ventricular:
-                self._ventricular.add_wave(time_s, at_s, rhythm.beat_type == "ventricular")
+                self._ventricular.add_wave(time_s, at_s, rhythm.maybe_ventricular)
         return [
             *(Detection(origin_s + time_s, origin_s + at_s, True) for time_s, at_s in beats),
             *(

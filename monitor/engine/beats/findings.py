@@ -20,6 +20,7 @@ class BeatRhythm(Struct, frozen=True):
     beat_type: BeatType | None = None
     ventricular_per_min: int | None = None
     name: str | None = None
+    maybe_ventricular: bool = False  # enough to count towards a tachycardia
 
 
 class MeasuredBeat(Struct, frozen=True):

@@ -11,6 +11,7 @@ from models.detectors.ectopy import beat_classifier
 from monitor.engine.beats.findings import BeatRhythm
 
 _MINUTE_S = 60.0
+_RUN_LOGIT = -1.0  # a fast run is evidence of its own, so each of its beats needs less
 _GAP = EcgQuality.GAP.value
 _NAMES = {Verdict.ABSENT.value: "other", Verdict.PRESENT.value: "atrial_fibrillation"}
 
@@ -39,4 +40,4 @@ class RhythmAnalyzer:
             return BeatRhythm(None, len(recent_s), name)
         if logit > 0:
             recent_s.append(time_s)
-        return BeatRhythm("ventricular" if logit > 0 else "other", len(recent_s), name)
+        return BeatRhythm("ventricular" if logit > 0 else "other", len(recent_s), name, logit > _RUN_LOGIT)

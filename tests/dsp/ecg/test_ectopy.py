@@ -6,6 +6,7 @@ from tests.dsp.ecg.arrhythmias import FS, pattern
 from tests.dsp.ecg.synthetic import NORMAL, PACED, WIDE, detect
 from tools.evaluation.ecg_records import read_mitdb
 from tools.evaluation.ectopy import counts
+from tools.evaluation.rhythm_records import joined_subjects
 
 SINUS = "N" * 12
 MIXED = SINUS + "VNNNANNNVVNNNLNNN"
@@ -62,3 +63,10 @@ def test_the_shipped_weights_still_fit_the_features():
     """They were fitted on these records, so this is no measure of accuracy."""
     right, missed, false = np.sum([counts(record, shipped_networks()) for record in read_mitdb()[::4]], axis=0)
     assert right > 6 * max(missed, false)
+
+
+@pytest.mark.usefixtures("data")
+def test_a_narrow_qrs_that_changes_with_a_jump_to_exercise_is_not_ventricular():
+    """These healthy subjects are in no fit. Each has a recording at peak exercise straight after one at rest."""
+    logits = [beat_classifier().push(detect(each.samples, each.fs).beats)["logit"] for each in joined_subjects()]
+    assert np.mean(np.concatenate(logits) > 0) < 0.004

@@ -81,8 +81,59 @@ def altered_excerpt(rng: np.random.Generator, record: TypedClip, duration_s: flo
         clip.samples[turned_at:] = turned - turned[0] + clip.samples[turned_at]
     if rng.random() < 0.6:
         clip.samples = other_lead(rng, clip.samples)
-    clip.samples /= np.median(np.ptp(clip.samples.reshape(-1, round(2 * FS)), axis=1))
+    clip.samples /= _qrs_height(clip.samples)
     return clip
+
+
+def exercise_excerpt(rng: np.random.Generator, record: TypedClip, duration_s: float) -> TypedClip | None:
+    """An excerpt that ends in a sudden conducted tachycardia with a changed QRS, as a lead shows after exercise.
+
+    It is made of the excerpt's own slow, conducted beats. Where there are none, there is no excerpt.
+    """
+    count = round(duration_s * FS)
+    start = rng.integers(len(record.samples) - count)
+    samples, beats_s = record.samples[start:][:count], record.beats_s - start / FS
+    inside = (beats_s > 0) & (beats_s < duration_s)
+    samples, beats_s, types = samples / _qrs_height(samples), beats_s[inside], record.types[inside]
+    slow = np.diff(beats_s) > 0.6
+    conducted_s = beats_s[np.r_[slow, False] & np.r_[False, slow] & (types == OTHER)]
+    if not len(conducted_s) or len(beats_s) < 40:
+        return None
+    cycle_s, from_s = rng.uniform(0.33, 0.55), rng.choice(beats_s[20:-15])
+    run_s = from_s + 0.6 + np.cumsum(cycle_s * rng.uniform(0.98, 1.02, 200))
+    run_s = run_s[run_s < min(duration_s - 0.5, from_s + 35)]
+    if len(run_s) < 5:
+        return None
+    run = other_lead(rng, _fast_beats(rng, samples, conducted_s, run_s), turn=1.2, slow_gains=(0.8, 2))
+    onset, end = round((from_s + 0.4) * FS), round((run_s[-1] + 0.4) * FS)
+    samples = np.r_[samples[:onset], samples[onset] + run[onset:end] * log_uniform(rng, 0.5, 1.3)]
+    before = beats_s <= from_s
+    return TypedClip(
+        other_lead(rng, samples) if rng.random() < 0.6 else samples,
+        np.r_[beats_s[before], run_s],
+        np.r_[types[before], np.full(len(run_s), OTHER)],
+    )
+
+
+def _fast_beats(rng: np.random.Generator, samples: np.ndarray, beats_s: np.ndarray, run_s: np.ndarray) -> np.ndarray:
+    """Copies of these beats at the times `run_s`, with their P and T waves drawn closer to the QRS."""
+    offsets_s = np.arange(-round(0.25 * FS), round(0.45 * FS)) / FS
+    qrs_s = offsets_s.clip(-0.05, 0.06)
+    taken_s = qrs_s + (offsets_s - qrs_s) * rng.uniform(1.1, 1.6)
+    own = (taken_s > -0.28) & (taken_s < 0.48)  # further out lie the neighbours' waves
+    run, times_s = np.zeros(len(samples)), np.arange(len(samples)) / FS
+    for time_s in run_s:
+        wave = _tapered(np.interp(rng.choice(beats_s) + taken_s[own], times_s, samples))
+        run[round((time_s + offsets_s[own][0]) * FS) :][: len(wave)] += wave
+    return run
+
+
+def _tapered(wave: np.ndarray) -> np.ndarray:
+    return (wave - np.linspace(wave[0], wave[-1], len(wave))) * signal.windows.tukey(len(wave), 0.15)
+
+
+def _qrs_height(samples: np.ndarray) -> float:
+    return float(np.median(np.ptp(samples.reshape(-1, round(2 * FS)), axis=1)))
 
 
 def with_faults(rng: np.random.Generator, clip: TypedClip) -> TypedClip:
@@ -98,8 +149,7 @@ def _with_tachycardia(rng: np.random.Generator, clip: TypedClip) -> TypedClip:
     if not alone.any() or len(clip.beats_s) < 30:
         return clip
     at, before = round(rng.choice(clip.beats_s[alone]) * FS), round(0.12 * FS)
-    wave = clip.samples[at - before : at + round(0.42 * FS)]
-    wave = (wave - np.linspace(wave[0], wave[-1], len(wave))) * signal.windows.tukey(len(wave), 0.15)
+    wave = _tapered(clip.samples[at - before : at + round(0.42 * FS)])
     cycle_s, from_s = rng.uniform(0.3, 0.58), rng.choice(clip.beats_s[10:-10])
     run_s = from_s + np.cumsum(cycle_s * rng.uniform(0.96, 1.04, round(log_uniform(rng, 4, 100))))
     run_s = run_s[run_s < clip.beats_s[-3] - 0.7]

@@ -40,11 +40,20 @@ def random_noise(rng: np.random.Generator, count: int) -> np.ndarray:
     return noise / max(in_band, noise.std() / 8, 1e-9)
 
 
-def other_lead(rng: np.random.Generator, samples: np.ndarray) -> np.ndarray:
-    """A recorded ECG with other shapes: its phase turned, and its slow waves raised or lowered against its QRS."""
-    turned = np.real(signal.hilbert(samples - samples.mean()) * np.exp(1j * rng.uniform(0, 2 * np.pi)))
+def other_lead(
+    rng: np.random.Generator,
+    samples: np.ndarray,
+    turn: float | None = None,
+    slow_gains: tuple[float, float] = (0.5, 3),
+) -> np.ndarray:
+    """A recorded ECG with other shapes: its phase turned, and its slow waves raised or lowered against its QRS.
+
+    `turn` limits the angle, in radians.
+    """
+    angle = rng.uniform(-turn, turn) if turn else rng.uniform(0, 2 * np.pi)
+    turned = np.real(signal.hilbert(samples - samples.mean()) * np.exp(1j * angle))
     slow = signal.filtfilt(*signal.butter(2, rng.uniform(3, 10), fs=FS), turned)
-    return turned + (log_uniform(rng, 0.5, 3) - 1) * slow
+    return turned + (log_uniform(rng, *slow_gains) - 1) * slow
 
 
 def shrink_qrs(rng: np.random.Generator, clip: Clip) -> Clip:

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 import wfdb
 
+from dsp.ecg.ectopy import NETWORK, BeatClassifier
+from monitor.engine.beats import rhythm
 from monitor.engine.engine import Engine
 from monitor.export.wfdb_record import write_wfdb
 from monitor.messages.beats import Beat
@@ -20,7 +22,7 @@ from monitor.storage.limits import read_limits
 from monitor.viewers.terminal import numbers, trends
 from tests import support
 from tests.dsp.ecg.arrhythmias import FS, atrial_fibrillation, pattern, sinus_arrhythmia
-from tests.dsp.ecg.synthetic import WIDE, ecg
+from tests.dsp.ecg.synthetic import WIDE, detect, ecg
 from tests.monitor.report.pages import page_of
 from tests.monitor.viewers.terminal.test_dashboard import drawn, state_of
 from tests.support import REST, beats_of, calibrated, only, samples_of, steady, with_samples, without_ecg
@@ -47,6 +49,17 @@ def test_ventricular_beats_are_counted_for_a_minute():
     assert "".join("V" if beat.beat_type == "ventricular" else "N" for beat in beats).rstrip("N") == LETTERS.rstrip("N")
     for beat in beats:
         assert beat.ventricular_per_min == ((beat.time_s - 60 < ventricular_s) & (ventricular_s <= beat.time_s)).sum()
+
+
+@pytest.mark.parametrize(
+    ("logit", "wanted"), [(0.5, ("ventricular", True)), (-0.5, ("other", True)), (-1.5, ("other", False))]
+)
+def test_a_doubtful_beat_is_not_named_ventricular_but_counts_towards_a_run(monkeypatch, logit, wanted):
+    network = np.zeros(1, NETWORK)
+    network["bias3"] = logit
+    monkeypatch.setattr(rhythm, "beat_classifier", lambda: BeatClassifier(network))
+    typed = rhythm.RhythmAnalyzer().push(detect(pattern("N" * 8)).beats)
+    assert {(each.beat_type, each.maybe_ventricular) for each in typed} == {wanted}
 
 
 def test_the_block_size_changes_nothing():
