@@ -46,7 +46,7 @@ class TableWriter:
         self._path, self._stop = path, stop
         self._table, self._joiner = BeatTable(path), BeatJoiner()
         self._rows: deque[Beat] = deque()
-        self._count = 0  # of the beats that were taken
+        self._count = 0  # of the beats taken; those before a restored table's `rows` count as one
         self._stream: str | None = None
         self._reached_s: dict[str, float] = {}  # by stream, so that a replay that goes back writes no beat twice
         self._added = Flag()
@@ -75,10 +75,8 @@ class TableWriter:
         elif isinstance(event, Status) and self._rows:
             self._added.set()
         elif isinstance(event, Beat):
-            if self._stream:
-                if event.time_s < self._reached_s.get(self._stream, -1.0) + SAME_BEAT_S:
-                    return None
-                self._reached_s[self._stream] = event.time_s
+            if self._is_repeat(event):
+                return None
             self._count += 1
         if not self._failure and (beat := self._joiner.add(event)):
             self._rows.append(beat)
@@ -107,6 +105,15 @@ class TableWriter:
             self._thread.join(_CLOSE_S if self._in_order else _WAIT_S)
         if self._in_order and (self._failure or self._thread.is_alive()):
             raise self._failure or self._blocked()
+
+    def _is_repeat(self, beat: Beat) -> bool:
+        """Whether the table has passed this beat already. A new one is noted."""
+        if not self._stream:
+            return False
+        if beat.time_s < self._reached_s.get(self._stream, -1.0) + SAME_BEAT_S:
+            return True
+        self._reached_s[self._stream] = beat.time_s
+        return False
 
     def _blocked(self) -> InputError:
         return InputError(f"{self._path} takes no rows, and some are lost; read from it, or choose another --out")

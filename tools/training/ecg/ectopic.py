@@ -104,7 +104,7 @@ def exercise_excerpt(rng: np.random.Generator, record: TypedClip, duration_s: fl
     run_s = run_s[run_s < min(duration_s - 0.5, from_s + 35)]
     if len(run_s) < 5:
         return None
-    run = other_lead(rng, _fast_beats(rng, samples, conducted_s, run_s), turn=1.2, slow_gains=(0.8, 2))
+    run = other_lead(rng, _fast_beats(rng, samples, conducted_s, run_s), angles=(-1.2, 1.2), slow_gains=(0.8, 2))
     onset, end = round((from_s + 0.4) * FS), round((run_s[-1] + 0.4) * FS)
     samples = np.r_[samples[:onset], samples[onset] + run[onset:end] * log_uniform(rng, 0.5, 1.3)]
     before = beats_s <= from_s

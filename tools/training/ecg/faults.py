@@ -43,15 +43,11 @@ def random_noise(rng: np.random.Generator, count: int) -> np.ndarray:
 def other_lead(
     rng: np.random.Generator,
     samples: np.ndarray,
-    turn: float | None = None,
+    angles: tuple[float, float] = (0, 2 * np.pi),
     slow_gains: tuple[float, float] = (0.5, 3),
 ) -> np.ndarray:
-    """A recorded ECG with other shapes: its phase turned, and its slow waves raised or lowered against its QRS.
-
-    `turn` limits the angle, in radians.
-    """
-    angle = rng.uniform(-turn, turn) if turn else rng.uniform(0, 2 * np.pi)
-    turned = np.real(signal.hilbert(samples - samples.mean()) * np.exp(1j * angle))
+    """A recorded ECG with other shapes: its phase turned, and its slow waves raised or lowered against its QRS."""
+    turned = np.real(signal.hilbert(samples - samples.mean()) * np.exp(1j * rng.uniform(*angles)))
     slow = signal.filtfilt(*signal.butter(2, rng.uniform(3, 10), fs=FS), turned)
     return turned + (log_uniform(rng, *slow_gains) - 1) * slow
 

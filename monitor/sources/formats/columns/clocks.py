@@ -46,8 +46,10 @@ def _read_clock(scan: ColumnScan, time: int, times: TimeColumn, dense: bool, con
         contents.warnings.append(f"is read row by row at {scan.rate_hz:g} Hz, since {times.name} does not rise")
         contents.decisions += [("rate", _given(scan))]
         return None
-    written = (1.0, "from digits in the form hhmmss") if time in scan.as_digits else unit_s and (unit_s, "as written")
-    if not (unit := written or times.unit(pace, scan.rate_hz)):
+    unit = (unit_s, "as written") if unit_s else None
+    if time in scan.as_digits:
+        unit = 1.0, "from digits in the form hhmmss"
+    if not (unit := unit or times.unit(pace, scan.rate_hz)):
         cause = f"does not say whether {times.name}, which rises by {pace:.4g}, counts seconds, milliseconds or samples"
         contents.decisions += [("time", f"{title}, in an unknown unit")]
         return f"{cause}; give the sampling rate with --fs, or name the column time_s or time_ms"
