@@ -17,7 +17,7 @@ from tools.evaluation.data import dataset
 from tools.evaluation.ecg_records import Annotated, bridged, find_beats, read_cinc2017, read_ecg, read_mitdb
 from tools.training.ecg.ectopic import synthetic_clip
 from tools.training.ecg.faults import other_lead, random_noise
-from tools.training.ecg.hearts import FS, log_uniform
+from tools.training.ecg.hearts import FS, log_uniform, qrs_height
 from tools.training.ecg.sinus import irregular_sinus
 from tools.training.ecg.voters import fit_voters
 from tools.training.ectopy import patient_of
@@ -64,7 +64,7 @@ def examples() -> Iterator[Example]:
             yield example("altered", name, find_beats(_altered(rng, samples, fs, turned), FS), label == "af")
     for record in read_mitdb():
         yield mitdb_example("mitdb", record)
-        size = np.median(np.ptp(record.samples[: 600 * _PIECE].reshape(-1, _PIECE), axis=1))
+        size = qrs_height(record.samples[: 600 * _PIECE])
         minutes = [_noise(rng, len(each)) for each in np.array_split(record.samples, 30)]
         yield mitdb_example("mitdb in noise", record, size * np.concatenate(minutes))
     for header in sorted(dataset("senssmarttech").glob("*/*.hea")):
@@ -89,7 +89,7 @@ def _altered(rng: np.random.Generator, samples: np.ndarray, fs: float, turned: b
     at = np.arange(0, len(samples), fs / FS * log_uniform(rng, 0.85, 1.25))
     altered = np.interp(at[: len(at) // _PIECE * _PIECE], np.arange(len(samples)), samples)
     altered = other_lead(rng, altered) if turned else altered
-    altered /= np.median(np.ptp(altered.reshape(-1, _PIECE), axis=1))
+    altered /= qrs_height(altered)
     return altered + (rng.random() < 0.5) * log_uniform(rng, 0.005, 0.06) * random_noise(rng, len(altered))
 
 

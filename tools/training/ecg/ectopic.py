@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from tools.training.ecg.faults import add_faults, other_lead
-from tools.training.ecg.hearts import FS, Clip, Complex, add_waves, atrial_waves, log_uniform
+from tools.training.ecg.hearts import FS, Clip, Complex, add_waves, atrial_waves, log_uniform, qrs_height
 
 OTHER, VENTRICULAR, UNSCORED = 0, 1, -1
 
@@ -81,7 +81,7 @@ def altered_excerpt(rng: np.random.Generator, record: TypedClip, duration_s: flo
         clip.samples[turned_at:] = turned - turned[0] + clip.samples[turned_at]
     if rng.random() < 0.6:
         clip.samples = other_lead(rng, clip.samples)
-    clip.samples /= _qrs_height(clip.samples)
+    clip.samples /= qrs_height(clip.samples)
     return clip
 
 
@@ -94,7 +94,7 @@ def exercise_excerpt(rng: np.random.Generator, record: TypedClip, duration_s: fl
     start = rng.integers(len(record.samples) - count)
     samples, beats_s = record.samples[start:][:count], record.beats_s - start / FS
     inside = (beats_s > 0) & (beats_s < duration_s)
-    samples, beats_s, types = samples / _qrs_height(samples), beats_s[inside], record.types[inside]
+    samples, beats_s, types = samples / qrs_height(samples), beats_s[inside], record.types[inside]
     slow = np.diff(beats_s) > 0.6
     conducted_s = beats_s[np.r_[slow, False] & np.r_[False, slow] & (types == OTHER)]
     if not len(conducted_s) or len(beats_s) < 40:
@@ -130,10 +130,6 @@ def _fast_beats(rng: np.random.Generator, samples: np.ndarray, beats_s: np.ndarr
 
 def _tapered(wave: np.ndarray) -> np.ndarray:
     return (wave - np.linspace(wave[0], wave[-1], len(wave))) * signal.windows.tukey(len(wave), 0.15)
-
-
-def _qrs_height(samples: np.ndarray) -> float:
-    return float(np.median(np.ptp(samples.reshape(-1, round(2 * FS)), axis=1)))
 
 
 def with_faults(rng: np.random.Generator, clip: TypedClip) -> TypedClip:

@@ -14,7 +14,7 @@ from dsp.ecg.decision import FEATURE_ROW, NARROW, NETWORK, WIDE
 from dsp.ecg.detector import RWaveDetector
 from dsp.ecg.features import ALL_FEATURES, FIRST_PASS_FEATURES, Feature
 from tools.training.ecg.faults import add_faults, block_ventricles, noise_only, other_lead, shrink_qrs
-from tools.training.ecg.hearts import FS, Clip, log_uniform, random_heart
+from tools.training.ecg.hearts import FS, Clip, log_uniform, qrs_height, random_heart
 
 _CLIP_S = 40.0
 _ROUNDS = (300, 600, 1500, 2500, 4000, 5000)  # clips in each
@@ -86,7 +86,7 @@ def _one_lead(rng: np.random.Generator, records: Sequence[Clip]) -> Clip:
     samples = signal.resample(record.samples[start : start + taken] - record.samples[start], count)
     if rng.random() < 0.5:
         samples = other_lead(rng, samples)
-    height = np.median(np.ptp(samples.reshape(-1, round(2 * FS)), axis=1))
+    height = qrs_height(samples)
     clip = Clip(samples / height, (record.beats_s - start / FS) * count / taken)
     if rng.random() < 0.25:
         clip = shrink_qrs(rng, clip)

@@ -21,6 +21,11 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
+def qrs_height(samples: np.ndarray) -> np.floating:
+    """The usual height of a QRS: the median range of each 2 s. The samples must fill a whole number of those."""
+    return np.median(np.ptp(samples.reshape(-1, round(2 * FS)), axis=1))
+
+
 def add_waves(samples: np.ndarray, at_s: float, waves: list[Wave], gain: float = 1.0, fs: float = FS) -> None:
     """Adds asymmetric Gaussian waves to `samples` around an instant."""
     for centre_s, height, rise_s, fall_s in waves:
